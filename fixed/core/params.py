@@ -1,0 +1,174 @@
+"""The parameter object of a block: validated settings and named formats."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Annotated, Any, Literal, Protocol, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, PrivateAttr, ValidationError
+
+from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.port import Port
+from fxmodem.models.arrays import Beats
+from fxmodem.models.constellation import constellation
+from fxmodem.models.errors import InputError, suggest
+
+ConstellationName = Annotated[str, AfterValidator(lambda name: constellation(name).name)]
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A named format. `integer` says what decides its integer bits.
+
+    `range`: the search finds them by simulation. `scale`: they set the block's scale, so only the
+    user changes them. `exact`: the algorithm needs those of the default.
+    """
+
+    name: str
+    default: Format
+    meaning: str
+    integer: Literal["range", "scale", "exact"] = "range"
+    min_width: int = 2
+    max_width: int = 24
+
+    def check(self, chosen: Format) -> Format:
+        width = min(max(chosen.width, self.min_width), self.max_width)
+        if chosen.width != width:
+            fault = f"it takes {self.min_width} to {self.max_width} bits"
+        elif chosen.signed != self.default.signed:
+            fault = f"it must be {'signed' if self.default.signed else 'unsigned'}"
+        elif self.integer == "exact" and chosen.integer != self.default.integer:
+            fault = f"its width less its fraction bits must be {self.default.integer}"
+        elif abs(chosen.integer) > 32:
+            fault = "its width less its fraction bits must be within ±32"
+        else:
+            return chosen
+        raise InputError(
+            f"formats.{self.name} is {chosen}, but {fault} ({self.meaning}). "
+            f"Try {self.default.with_width(width)}."
+        )
+
+
+@dataclass(frozen=True)
+class Knob:
+    """A whole-number setting that buys accuracy with hardware, and that the search may change."""
+
+    name: str
+    low: int
+    high: int
+
+
+class Settings(BaseModel):
+    """Frozen, strictly typed values whose faults are reported by key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+    def _validate(self, values: Mapping[str, Any], prefix: str) -> None:
+        try:
+            BaseModel.__init__(self, **values)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            name = str(fault["loc"][0])
+            if fault["type"] == "extra_forbidden":
+                problem = f"is not a setting. {suggest(name, type(self).model_fields)}"
+            else:
+                reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+                problem = f"is {fault['input']!r}, but {reason}"
+            raise InputError(f"{prefix}{name} {problem}") from None
+
+
+class Params(Settings):
+    """Settings as keywords, and `formats` by signal name; those left out take their defaults.
+
+    A subclass declares its settings as fields, and derives every other format and table once,
+    in cached properties. The bit-true model and the RTL both read them from here.
+    """
+
+    _given: dict[str, Format] = PrivateAttr()
+
+    def __init__(self, /, formats: Mapping[str, Format | str] | None = None, **settings: Any) -> None:
+        self._validate(settings, "params.")
+        self._given = {}
+        for name, text in (formats or {}).items():
+            try:
+                self._given[name] = Format.parse(text)
+            except InputError as error:
+                raise InputError(f"formats.{name}: {error}") from None
+        for name in self._given:
+            if name not in self.formats:
+                raise InputError(f"formats.{name} is not a signal with these settings. {suggest(name, self.formats)}")
+        self.check()
+
+    @abstractmethod
+    def declare_signals(self, chosen: Mapping[str, Format]) -> Iterator[Signal]:
+        """Yield the named formats. `chosen` holds those yielded so far, so defaults can follow them."""
+
+    @abstractmethod
+    def declare_ports(self) -> tuple[Port, Port]:
+        """The input and the output stream."""
+
+    def check(self) -> None:
+        """Raise `InputError` if the settings and formats do not go together."""
+
+    @cached_property
+    def _resolved(self) -> tuple[tuple[Signal, ...], dict[str, Format]]:
+        signals: list[Signal] = []
+        chosen: dict[str, Format] = {}
+        for signal in self.declare_signals(chosen):
+            signals.append(signal)
+            width = min(max(signal.default.width, signal.min_width), signal.max_width)
+            chosen[signal.name] = signal.check(self._given.get(signal.name, signal.default.with_width(width)))
+        return tuple(signals), chosen
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        return self._resolved[0]
+
+    @property
+    def formats(self) -> Mapping[str, Format]:
+        return MappingProxyType(self._resolved[1])
+
+    @property
+    def knobs(self) -> tuple[Knob, ...]:
+        return ()
+
+    @cached_property
+    def _ports(self) -> tuple[Port, Port]:
+        return self.declare_ports()
+
+    @property
+    def input_port(self) -> Port:
+        return self._ports[0]
+
+    @property
+    def output_port(self) -> Port:
+        return self._ports[1]
+
+    @property
+    def group(self) -> tuple[int, int]:
+        """So many input beats give so many output beats."""
+        return 1, 1
+
+    def output_count(self, inputs: int) -> int:
+        """The output beats that the first `inputs` input beats give."""
+        return inputs // self.group[0] * self.group[1]
+
+    def replace(self, formats: Mapping[str, Format | str] | None = None, **settings: Any) -> Self:
+        """A copy with some settings or formats changed."""
+        stated = self.model_dump(exclude_unset=True)
+        return type(self)({**self._given, **(formats or {})}, **{**stated, **settings})
+
+
+class Model(Protocol):
+    """A stream processor. Any cutting of the input into calls gives the same output."""
+
+    def process(self, beats: Beats) -> Beats: ...
+
+
+class BitTrueModel(Model, Protocol):
+    """A model on integer codes, with the count of overflows so far by signal name."""
+
+    overflows: Counter[str]

@@ -1,0 +1,151 @@
+"""The bit-true phase estimator.
+
+Folded into the first quadrant, a sample's sign terms depend only on whether its angle is below the
+estimate. So one CORDIC pass a sample serves every iteration, and each is a compare and a sum.
+"""
+
+from collections import Counter
+from functools import lru_cache
+
+import numpy as np
+
+from fxmodem.fixed.cordic import CordicModel
+from fxmodem.fixed.core.array import FixedArray
+from fxmodem.fixed.core.format import Format, Rounding
+from fxmodem.fixed.core.kernels import Cast, recode_all
+from fxmodem.fixed.phase import kernels
+from fxmodem.fixed.phase.params import MOMENT_PAIRS, PhaseParams
+from fxmodem.models.arrays import Beats, BlockCutter, Codes, Words
+
+_Parts = tuple[Words, Words]
+
+_TILE_SAMPLES = 1 << 15  # the intermediates of so many samples stay in cache
+_cast_between = lru_cache(maxsize=256)(Cast.between)
+
+
+class PhaseModel:
+    """Takes `sample` (and `start`, read on a block's first beat); gives `phase` and `valid` a block.
+
+    With `derotate` it gives a beat a sample, which also holds the de-rotated `sample`.
+    """
+
+    def __init__(self, params: PhaseParams) -> None:
+        self.params = params
+        self.overflows: Counter[str] = Counter()
+        self._formats = params.formats
+        self._cutter = BlockCutter(params.block_length)
+        self._tile = max(_TILE_SAMPLES // params.block_length, 1)
+        self._scratch = np.empty((6, self._tile, params.block_length), np.int32)
+        self._solver_casts = {
+            order: Cast.between(params.solver.angle.scaled(-shift), self._formats["phase"], overflow="wrap")
+            for order, shift in ((1, 0), (2, 1), (4, 2))
+        }
+
+    def process(self, beats: Beats) -> Beats:
+        blocks = self._cutter.cut(beats)
+        samples = np.ascontiguousarray(blocks["sample"], np.int64)
+        phase, power_sums = np.zeros(len(samples), np.int64), np.zeros((len(samples), 2), np.int64)
+        if self.params.start == "supplied":
+            phase[:] = blocks["start"][:, 0]
+        for first in range(0, len(samples), self._tile):
+            tile = slice(first, first + self._tile)
+            phase[tile] = self._estimate(samples[tile], phase[tile], power_sums[tile])
+        valid = self._signal_present(power_sums)
+        if not self.params.derotate:
+            return {"phase": phase, "valid": valid}
+        phase, valid = (np.repeat(values, self.params.block_length) for values in (phase, valid))
+        rotator = CordicModel(self.params.rotator)
+        rotated = rotator.process({"sample": samples.reshape(-1, 2), "angle": -phase})
+        self.overflows.update(rotator.overflows)
+        return {**rotated, "phase": phase, "valid": valid}
+
+    def _estimate(self, samples: Codes, phase: Codes, power_sums: Codes) -> Codes:
+        params, formats = self.params, self._formats
+        x, y, real, imag, first, second = self._scratch[:, : len(samples)]
+        folded, squares, spare = (x, y), (real, imag), (first, second)
+        kernels.fold(samples, params.folded.max_code, x, y)
+        kernels.power_sums(x, y, _cast_between(params.product, params.presence.power, "floor"), power_sums)
+        if "square" in formats:
+            self._square(folded, params.product, "square", squares)
+        if params.start != "supplied":
+            self._square(squares, formats["square"] * formats["square"], "fourth", spare)
+            phase = self._solve(*(_totals(spare) if params.start == "4p" else self._regression(folded, spare)), 4)
+        if not params.iterations:
+            return phase
+        if params.method == "j1":
+            self.overflows["term"] += _round_parts(folded, params.folded, formats["term"], "half_up", spare)
+        else:
+            self.overflows["term"] += _round_parts(squares, formats["square"], formats["term"], "half_up", spare)
+        return self._iterate(spare, self._angles(folded, work=squares), phase)
+
+    def _iterate(self, terms: _Parts, angles: Words, phase: Codes) -> Codes:
+        """Sum the terms, with those whose angle is below the estimate times j (J1) or −1 (J2)."""
+        params = self.params
+        to_threshold = _cast_between(self._formats["phase"], params.threshold, "half_up", "wrap")
+        thresholds = np.empty_like(phase)
+        real, imag = _totals(terms)
+        for _ in range(params.iterations):
+            recode_all(phase, to_threshold, thresholds)
+            low_real, low_imag = kernels.split_sums(*terms, angles, thresholds & to_threshold.wrap_mask)
+            if params.method == "j1":
+                phase = self._solve(real - low_real - low_imag, imag - low_imag + low_real, 1)
+            else:
+                phase = self._solve(real - 2 * low_real, imag - 2 * low_imag, 2)
+        return phase
+
+    def _square(self, parts: _Parts, product: Format, signal: str, out: _Parts) -> None:
+        self.overflows[signal] += kernels.square(*parts, _cast_between(product, self._formats[signal]), *out)
+
+    def _cast(self, values: FixedArray, signal: str) -> FixedArray:
+        result = values.cast(self._formats[signal])
+        self.overflows[signal] += result.overflows
+        return result
+
+    def _signal_present(self, power_sums: Codes) -> Codes:
+        (power, level, limit), length = self.params.presence, self.params.block_length
+        total = FixedArray(power_sums[:, 0], power.summed(length)).cast(level, "floor")
+        margin = total * total * limit - FixedArray(power_sums[:, 1], (power * power).summed(length))
+        return (margin.codes > 0).astype(np.int64)
+
+    def _regression(self, folded: _Parts, fourth: _Parts) -> tuple[Codes, Codes]:
+        """C8's sum: the adjugate of the covariance of r⁴, times its covariance with |r|⁴."""
+        params = self.params
+        x, y = (FixedArray(part.astype(np.int64), params.folded) for part in folded)
+        a, b = (FixedArray(part.astype(np.int64), self._formats["fourth"]) for part in fourth)
+        power = self._cast(x * x + y * y, "square")
+        series = {"a": a, "b": b, "c": self._cast(power * power, "fourth")}
+
+        def average(values: FixedArray, signal: str) -> FixedArray:
+            return self._cast(values.sum().scaled(-params.block_shift), signal)
+
+        means = {name: average(values, "mean") for name, values in series.items()}
+        moments = {(u, v): average(series[u] * series[v], "moment") for u, v in MOMENT_PAIRS}
+        aa, ab, bb, ac, bc = (
+            self._cast(moments[u, v] * params.block_share - means[u] * means[v], "covariance") for u, v in MOMENT_PAIRS
+        )
+        return (bb * ac - ab * bc).codes, (aa * bc - ab * ac).codes
+
+    def _angles(self, folded: _Parts, work: _Parts) -> Words:
+        """Each sample's angle, written over `folded`."""
+        core, (z, angles) = self.params.polar, folded
+        _round_parts(folded, self.params.folded, core.inner, "floor", work)
+        z.fill(0)
+        core.apply(work[0].reshape(-1), work[1].reshape(-1), z.reshape(-1))
+        # Saturated, not wrapped: a sample on an axis must stay in the quadrant it was folded for.
+        kernels.round_all(z, _cast_between(core.angle, self._formats["angle"], "floor"), angles)
+        return angles
+
+    def _solve(self, real: Codes, imag: Codes, order: int) -> Codes:
+        """The phase θ of sums that point along `order`·(θ + ⅛ turn)."""
+        core, mantissa = self.params.solver, self._formats["sum"]
+        guard = core.inner.fraction - mantissa.fraction
+        return kernels.solve(real, imag, mantissa.width, guard, core.table, core.angle.width, self._solver_casts[order])
+
+
+def _totals(parts: _Parts) -> tuple[Codes, Codes]:
+    return kernels.row_sums(parts[0]), kernels.row_sums(parts[1])
+
+
+def _round_parts(parts: _Parts, source: Format, target: Format, rounding: Rounding, out: _Parts) -> int:
+    how = _cast_between(source, target, rounding)
+    return kernels.round_all(parts[0], how, out[0]) + kernels.round_all(parts[1], how, out[1])

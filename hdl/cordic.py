@@ -1,0 +1,62 @@
+"""RTL of the CORDIC block."""
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
+
+from fxmodem.fixed.cordic import CordicParams
+from fxmodem.hdl.core.pipeline import Pipeline
+from fxmodem.hdl.core.stream import StreamComponent, complex_of, drive_output
+from fxmodem.hdl.core.value import ComplexValue, FixedValue
+from fxmodem.hdl.microrotation import CordicCore
+
+
+def datapath_latency(params: CordicParams) -> int:
+    core = CordicCore.latency_of(params.microrotations, params.architecture == "iterative")
+    return core + params.compensate + 2
+
+
+def add_datapath(m: Module, params: CordicParams, valid: Value, beat: Value, tag: Value) -> tuple[Pipeline, Value]:
+    """Build the block without back-pressure in `m`.
+
+    Returns a pipeline that holds the output `payload` and the `tag`, and the core's ready signal.
+    """
+    formats, plan = params.formats, params.microrotations
+    m.submodules.core = core = CordicCore(plan, len(tag), params.architecture == "iterative")
+    sample = complex_of(beat.sample, formats["input"]).cast(plan.inner, "floor", "wrap")
+    m.d.comb += [core.i_valid.eq(valid), core.i.x.eq(sample.real.raw), core.i.y.eq(sample.imag.raw), core.i.tag.eq(tag)]
+    x, y = FixedValue(core.o.x, plan.inner), FixedValue(core.o.y, plan.inner)
+    pipe = Pipeline(m, core.o_valid, result=x if params.vectoring else ComplexValue(x, y), tag=core.o.tag)
+    angle = {}
+    if params.vectoring:
+        rounded = FixedValue(core.o.z, plan.angle).cast(formats["angle"], overflow="wrap")
+        angle = {"angle": rounded.raw, "nonzero": core.o.x.any()}
+    else:
+        m.d.comb += core.i.z.eq(FixedValue(beat.angle, formats["angle"]).cast(plan.angle, "floor", "wrap").raw)
+
+    if params.compensate:
+        pipe.stage(result=pipe["result"] * FixedValue.constant(params.compensation), **angle)
+        angle = {}
+    pipe.stage(result=pipe["result"].round(formats["output"].fraction), **angle)
+    result = pipe["result"].cast(formats["output"])
+    if params.vectoring:
+        pipe.stage(payload=Cat(result.raw, Mux(pipe["nonzero"], pipe["angle"].as_unsigned(), 0)))
+    else:
+        pipe.stage(payload=Cat(result.real.raw, result.imag.raw))
+    return pipe, core.i_ready
+
+
+class Cordic(StreamComponent):
+    """Rotates `sample` by `angle`, or gives its `magnitude` and `angle`.
+
+    Pipelined, it takes a sample a clock; iterative, one in `stages` + 1 clocks.
+    """
+
+    def __init__(self, params: CordicParams) -> None:
+        self.params = params
+        interval = params.stages + 1 if params.architecture == "iterative" else 1
+        super().__init__(params, latency=datapath_latency(params) + 1, samples_per_clock=1 / interval)
+
+    def elaborate(self, platform: object) -> Module:
+        m, datapath = Module(), Module()
+        pipe, core_ready = add_datapath(datapath, self.params, self.i.valid, self.i.payload, tag=Signal(0))
+        m.d.comb += self.i.ready.eq(drive_output(m, self.o, datapath, pipe.valid, pipe["payload"]) & core_ready)
+        return m

@@ -1,0 +1,1 @@
+"""Fixed-point values, pipelines and memories that the blocks are built from."""

@@ -1,0 +1,5 @@
+"""RTL of the phase estimator."""
+
+from fxmodem.hdl.phase.estimator import Phase
+
+__all__ = ["Phase"]

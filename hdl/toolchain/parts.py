@@ -1,0 +1,39 @@
+"""The FPGAs that a design can be synthesised for."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+
+@dataclass(frozen=True)
+class Resources:
+    luts: float
+    ffs: float
+    dsps: float
+    brams: float
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    family: Literal["ecp5", "ice40", "xc7"]
+    capacity: Resources
+    """Block RAMs are of 18 kbit, and of 4 kbit on iCE40."""
+    device_flags: tuple[str, ...] = ()
+
+
+PARTS = {
+    part.name: part
+    for part in (
+        Part("ecp5-25f", "ecp5", Resources(24288, 24288, 28, 56), ("--25k", "--package", "CABGA381")),
+        Part("ecp5-45f", "ecp5", Resources(43848, 43848, 72, 108), ("--45k", "--package", "CABGA381")),
+        Part("ecp5-85f", "ecp5", Resources(83640, 83640, 156, 208), ("--85k", "--package", "CABGA381")),
+        Part("ice40-hx8k", "ice40", Resources(7680, 7680, 0, 32), ("--hx8k", "--package", "ct256")),
+        Part("ice40-up5k", "ice40", Resources(5280, 5280, 8, 30), ("--up5k", "--package", "sg48")),
+        Part("xc7a35t", "xc7", Resources(20800, 41600, 90, 100)),
+        Part("xc7a100t", "xc7", Resources(63400, 126800, 240, 270)),
+        Part("xc7a200t", "xc7", Resources(134600, 269200, 740, 730)),
+    )
+}
+PARTS |= {"ecp5": PARTS["ecp5-85f"], "ice40": PARTS["ice40-hx8k"], "xc7": PARTS["xc7a100t"]}
+"""By name. The name of a family stands for a common part of it."""

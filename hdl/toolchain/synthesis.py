@@ -1,0 +1,113 @@
+"""Synthesis with Yosys, and place and route with nextpnr."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from fxmodem.hdl.toolchain import tools
+from fxmodem.hdl.toolchain.cache import cached
+from fxmodem.hdl.toolchain.parts import Part, Resources
+from fxmodem.hdl.toolchain.verilog import Verilog
+
+# What each cell counts as, by family: (pattern of its type, resource, how many).
+_CELLS = {
+    "ecp5": [
+        ("LUT4", "luts", 1),
+        ("CCU2C", "luts", 2),
+        ("TRELLIS_DPR16X4", "luts", 6),
+        ("TRELLIS_FF", "ffs", 1),
+        ("MULT18X18D", "dsps", 1),
+        ("DP16KD|PDPW16KD", "brams", 1),
+    ],
+    "ice40": [("SB_LUT4", "luts", 1), ("SB_DFF.*", "ffs", 1), ("SB_MAC16", "dsps", 1), ("SB_RAM40.*", "brams", 1)],
+    "xc7": [
+        (r"LUT\d|INV|SRLC?(16|32)E|RAM(32|64)X1S", "luts", 1),
+        ("RAM(32|64)X1D|RAM128X1S", "luts", 2),
+        ("RAM(32|64)M|RAM128X1D|RAM256X1S", "luts", 4),
+        ("FD[RSCP]E", "ffs", 1),
+        ("DSP48E1", "dsps", 1),
+        ("RAMB18E1", "brams", 1),
+        ("RAMB36E1", "brams", 2),
+    ],
+}
+_ROUTERS = {"ecp5": (tools.NEXTPNR_ECP5, "TRELLIS_COMB"), "ice40": (tools.NEXTPNR_ICE40, "ICESTORM_LC")}
+_NAMES = {"luts": "LUTs", "ffs": "flip-flops", "dsps": "DSP blocks", "brams": "block RAMs"}
+
+
+@dataclass(frozen=True)
+class Synthesis:
+    used: Resources
+    fmax_mhz: float | None
+    """None where the design was not routed: on Xilinx, or when it does not fit."""
+    logs: tuple[Path, ...]
+    versions: dict[str, str]
+
+
+def excess(used: Resources, part: Part) -> str | None:
+    """What keeps `used` from fitting `part`, in words."""
+    needs = [
+        f"{count:.0f} {_NAMES[name]} where {part.name} has {getattr(part.capacity, name)}"
+        for name, count in asdict(used).items()
+        if count > getattr(part.capacity, name)
+    ]
+    return f"the design needs {' and '.join(needs)}; choose a larger target.part or a smaller design" if needs else None
+
+
+def _yosys_script(top: str, part: Part) -> str:
+    steps = {
+        "ecp5": f"synth_ecp5 -top {top}",
+        # nextpnr-ice40 has no out-of-context mode; without their ports the streams need no pins.
+        "ice40": f"synth_ice40 {'-dsp' if part.capacity.dsps else ''} -top {top}; delete -port {top}/w:?_axis_*",
+        "xc7": f"synth_xilinx -family xc7 -flatten -noiopad -top {top}",
+    }[part.family]
+    netlist = "; write_json netlist.json" if part.family in _ROUTERS else ""
+    return f"read_verilog design.v; {steps}; tee -q -o cells.json stat -json{netlist}"
+
+
+def map_cells(verilog: Verilog, part: Part) -> tuple[Resources, Path]:
+    """Run Yosys. Returns its counts, and the cached folder that holds its netlist and log."""
+    script = _yosys_script(verilog.top, part)
+
+    def make(folder: Path) -> None:
+        (folder / "design.v").write_text(verilog.logic)
+        tools.run("yosys", [*tools.YOSYS.command(), "-p", script], folder)
+
+    folder = cached("yosys", (verilog.logic, script, tools.version(tools.YOSYS)), make)
+    counts = dict.fromkeys(_NAMES, 0)
+    for cell, number in json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"].items():
+        for pattern, resource, each in _CELLS[part.family]:
+            if re.fullmatch(pattern, cell):
+                counts[resource] += number * each
+    return Resources(**counts), folder
+
+
+def synthesise(
+    verilog: Verilog, part: Part, clock_mhz: float, announce: Callable[[str], None] = lambda _: None
+) -> Synthesis:
+    """Map, then place and route the block alone: paths to and from its ports are not timed."""
+    announce("Synthesising with Yosys")
+    used, mapped = map_cells(verilog, part)
+    versions = {"yosys": tools.version(tools.YOSYS)}
+    if part.family not in _ROUTERS or excess(used, part):
+        return Synthesis(used, None, (mapped / "yosys.log",), versions)
+
+    router, logic_cell = _ROUTERS[part.family]
+    versions[router.name] = tools.version(router)
+    flags = [*part.device_flags, "--json", "netlist.json", "--freq", str(clock_mhz), "--seed", "1"]
+    flags += ["--timing-allow-fail", "--report", "report.json"]
+    flags += ["--speed", "8", "--out-of-context"] if part.family == "ecp5" else []
+
+    def make(folder: Path) -> None:
+        netlist = folder / "netlist.json"
+        netlist.write_bytes((mapped / netlist.name).read_bytes())
+        tools.run("nextpnr", [*router.command(), *flags], folder)
+        netlist.unlink()
+
+    announce("Placing and routing with nextpnr")
+    routed = cached("nextpnr", (mapped.name, flags, versions), make)
+    report = json.loads((routed / "report.json").read_text())
+    used = Resources(report["utilization"][logic_cell]["used"], used.ffs, used.dsps, used.brams)
+    fmax = min(clock["achieved"] for clock in report["fmax"].values())
+    return Synthesis(used, round(fmax, 1), (mapped / "yosys.log", routed / "nextpnr.log"), versions)

@@ -1,0 +1,1 @@
+"""Floating-point references, channels and theory. Angles are in radians."""

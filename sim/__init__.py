@@ -1,0 +1,1 @@
+"""Simulation: the cocotb bench, the bulk Verilator harness and the Monte Carlo engine."""

@@ -1,0 +1,58 @@
+// Streams beats through a Verilated block at full rate. Python calls it through ctypes.
+// IN_BYTES and OUT_BYTES are the sizes of tdata; the host is little-endian, like the beats.
+#include <cstdint>
+#include <cstring>
+
+#include "Vtop.h"
+#include "verilated.h"
+
+namespace {
+
+struct Harness {
+    VerilatedContext context;
+    Vtop top{(context.threads(1), &context)};
+};
+
+}  // namespace
+
+#define EXPORT extern "C" __attribute__((visibility("default")))
+
+EXPORT void* harness_open() {
+    auto* harness = new Harness;
+    Vtop& top = harness->top;
+    top.s_axis_tvalid = 0;
+    top.m_axis_tready = 1;
+    for (int half_clock = 0; half_clock < 8; ++half_clock) {
+        top.rst = half_clock < 4;
+        top.clk = half_clock & 1;
+        top.eval();
+    }
+    return harness;
+}
+
+EXPORT void harness_close(void* harness) { delete static_cast<Harness*>(harness); }
+
+// Sends `inputs` beats and collects `outputs`. Returns the clocks taken, or -1 after `patience`
+// clocks on which no beat moved.
+EXPORT int64_t harness_stream(void* harness, const uint8_t* in, int64_t inputs, uint8_t* out, int64_t outputs,
+                              int64_t patience) {
+    Vtop& top = static_cast<Harness*>(harness)->top;
+    int64_t clocks = 0;
+    for (int64_t sent = 0, received = 0, idle = 0; sent < inputs || received < outputs; ++clocks) {
+        top.clk = 0;
+        top.s_axis_tvalid = sent < inputs;
+        top.m_axis_tready = received < outputs;
+        if (sent < inputs) std::memcpy(static_cast<void*>(&top.s_axis_tdata), in + sent * IN_BYTES, IN_BYTES);
+        top.eval();
+        const bool took = top.s_axis_tvalid && top.s_axis_tready;
+        const bool gave = top.m_axis_tvalid && top.m_axis_tready;
+        if (gave) std::memcpy(out + received * OUT_BYTES, &top.m_axis_tdata, OUT_BYTES);
+        sent += took;
+        received += gave;
+        idle = took || gave ? 0 : idle + 1;
+        if (idle > patience) return -1;
+        top.clk = 1;
+        top.eval();
+    }
+    return clocks;
+}

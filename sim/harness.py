@@ -1,0 +1,52 @@
+"""Runs exported Verilog at millions of beats a second, behind the interface of a model."""
+
+import ctypes
+import weakref
+from pathlib import Path
+
+import numpy as np
+
+from fxmodem.fixed.core.params import Params
+from fxmodem.fixed.core.port import beat_count
+from fxmodem.hdl.toolchain.tools import ToolError
+from fxmodem.hdl.toolchain.verilog import Verilog
+from fxmodem.models.arrays import Beats
+from fxmodem.sim.verilator import compile_model
+
+
+def patience(verilog: Verilog, params: Params) -> int:
+    """After so many clocks without a beat on either side, a block counts as hung."""
+    return round(2 * (verilog.latency + params.group[0] / verilog.samples_per_clock)) + 100
+
+
+class RtlModel:
+    """`verilog`, compiled by Verilator. It takes and gives codes, as the bit-true model does."""
+
+    def __init__(self, verilog: Verilog, params: Params) -> None:
+        self._params, self._patience = params, patience(verilog, params)
+        self._inputs = 0
+        self.clocks = 0
+        sizes = f"-DIN_BYTES={params.input_port.size} -DOUT_BYTES={params.output_port.size}"
+        flags = ["-O3", "--x-assign", "fast", "--x-initial", "fast", "-CFLAGS", sizes]
+        flags += ["-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared"]
+        binary = compile_model(verilog.logic, verilog.top, Path(__file__).with_suffix(".cpp"), flags, "-O2")
+        library = ctypes.CDLL(str(binary))
+        pointer, count = ctypes.c_void_p, ctypes.c_int64
+        library.harness_open.restype = pointer
+        library.harness_close.argtypes = [pointer]
+        library.harness_stream.argtypes = [pointer, pointer, count, pointer, count, count]
+        library.harness_stream.restype = count
+        self._stream, self._handle = library.harness_stream, library.harness_open()
+        weakref.finalize(self, library.harness_close, self._handle)
+
+    def process(self, beats: Beats) -> Beats:
+        params = self._params
+        before, self._inputs = self._inputs, self._inputs + beat_count(beats)
+        sent = params.input_port.pack(beats)
+        due = params.output_count(self._inputs) - params.output_count(before)
+        received = np.empty((due, params.output_port.size), np.uint8)
+        clocks = self._stream(self._handle, sent.ctypes.data, len(sent), received.ctypes.data, due, self._patience)
+        if clocks < 0:
+            raise ToolError(f"the RTL hung: no beat moved for {self._patience} clocks")
+        self.clocks += clocks
+        return params.output_port.unpack(received)

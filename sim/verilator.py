@@ -1,0 +1,38 @@
+"""Compiles Verilog with Verilator, sharing its runtime library between designs."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from fxmodem.fixed.core.jit import core_count
+from fxmodem.hdl.toolchain import tools
+from fxmodem.hdl.toolchain.cache import cache_root, cached, digest, scratch
+
+
+def compile_model(text: str, top: str, main: Path, flags: Sequence[str], optimisation: str) -> Path:
+    """The cached binary of the module `top` in `text`, driven by the C++ file `main`."""
+    needed = (tools.VERILATOR, tools.COMPILER, tools.MAKE, tools.PERL)
+    setup = (main.read_text(), [tools.version(tool) for tool in needed])
+    # The runtime takes longer to compile than most designs, and does not depend on them.
+    runtime_key = (*setup, [flag for flag in flags if "_BYTES=" not in flag])
+
+    def make(folder: Path) -> None:
+        with scratch() as work:
+            (work / "design.v").write_text(text, encoding="utf-8")
+            shutil.copy(main, work / "main.cpp")
+            verilate = [*tools.VERILATOR.command(), "--cc", "--exe", "--prefix", "Vtop", "--top-module", top]
+            verilate += ["-Mdir", "obj", "-o", "model", "--timescale", "1ns/1ps", "--no-timing", "-Wno-fatal"]
+            tools.run("verilator", [*verilate, *flags, "design.v", "main.cpp"], work)
+            for built in (cache_root() / "verilator-runtime" / digest(*runtime_key)[:32]).glob("*.o"):
+                shutil.copy(built, work / "obj")
+            build = [*tools.MAKE.command(), "-C", "obj", "-f", "Vtop.mk", f"-j{core_count()}"]
+            tools.run("make", [*build, f"OPT_FAST={optimisation}", "OPT_GLOBAL=-O1"], work)
+            shutil.copy(work / "obj" / "model", folder)
+
+            def keep_runtime(kept: Path) -> None:
+                for built in (work / "obj").glob("verilated*.o"):
+                    shutil.copy(built, kept)
+
+            cached("verilator-runtime", runtime_key, keep_runtime)
+
+    return cached("verilator", (text, top, list(flags), optimisation, *setup), make) / "model"
