@@ -29,7 +29,9 @@ class CordicParams(Params):
     )
     stages: int = pydantic.Field(14, ge=2, le=MOST_STAGES, description="micro-rotations")
     compensate: bool = pydantic.Field(False, description="divide out the gain of about 1.647")
-    angle_deg: float = pydantic.Field(0.0, description="the rotation in `run`, for a file without that column")
+    angle_deg: float = pydantic.Field(
+        0.0, description="the rotation in `run`, for a file without that column"
+    )
 
     @property
     def vectoring(self) -> bool:
@@ -49,7 +51,9 @@ class CordicParams(Params):
         integer = sample.integer + GROWTH_BITS
         width = max(integer + max(sample.fraction, chosen["output"].fraction + 3), 9)
         yield Signal("inner", Format(True, width, width - integer), "x and y between stages", "exact", 5, 37)
-        yield Signal("inner_angle", turns(chosen["angle"].width + 2), "z between stages, in turns", "exact", 4, 36)
+        yield Signal(
+            "inner_angle", turns(chosen["angle"].width + 2), "z between stages, in turns", "exact", 4, 36
+        )
         if self.compensate:
             width = min(chosen["output"].width + 1, 24)
             yield Signal("gain", Format(False, width, width), "the reciprocal of the gain", "exact")
@@ -58,7 +62,10 @@ class CordicParams(Params):
         self.microrotations.check("inner", "stages")
 
     def declare_ports(self) -> tuple[Port, Port]:
-        sample, angle = Field("sample", self.formats["input"], "complex"), Field("angle", self.formats["angle"], "angle")
+        sample, angle = (
+            Field("sample", self.formats["input"], "complex"),
+            Field("angle", self.formats["angle"], "angle"),
+        )
         if self.vectoring:
             return Port(sample), Port(Field("magnitude", self.formats["output"]), angle)
         return Port(sample, angle), Port(Field("sample", self.formats["output"], "complex"))
@@ -70,6 +77,17 @@ class CordicParams(Params):
     @cached_property
     def compensation(self) -> FixedArray:
         return quantize(1 / self.microrotations.gain, self.formats["gain"])
+
+    @property
+    def can_saturate(self) -> bool:
+        """Whether any input can take the output past its format."""
+        peak = self.microrotations.peak * self.formats["inner"].step
+        output = self.formats["output"]
+        return peak * self._factor > output.max_code * output.step
+
+    @property
+    def _factor(self) -> float:
+        return float(self.compensation.to_float()) if self.compensate else 1.0
 
     @property
     def scale(self) -> float:
@@ -86,7 +104,9 @@ class CordicParams(Params):
     def _tilt(self, magnitude: Floats) -> Floats:
         """In vectoring, how far from the x axis the exactly turned input can end."""
         length, error = self.microrotations.gain * magnitude, self._datapath_error
-        height = (length + error) * 2.0 ** (1 - self.stages) + self.stages * self.formats["inner"].step + error
+        height = (
+            (length + error) * 2.0 ** (1 - self.stages) + self.stages * self.formats["inner"].step + error
+        )
         return np.where(length > height + error, np.arcsin(height / np.maximum(length, height)), np.pi)
 
     def error_bound(self, magnitude: ArrayLike) -> Floats:
@@ -105,7 +125,7 @@ class CordicParams(Params):
             left_over = core.residual(self.stages) + (core.angle.width < formats["angle"].width)
             turning = np.asarray(math.tau * core.angle.step * left_over + core.table_error)
             rounding = formats["output"].step / math.sqrt(2)
-        factor = float(self.compensation.to_float()) if self.compensate else 1.0
+        factor = self._factor
         inner_error = core.gain * length * turning + self._datapath_error
         return np.asarray(factor * inner_error + abs(factor * core.gain - self.scale) * length + rounding)
 
@@ -132,7 +152,9 @@ class CordicModel:
             z = FixedArray(beats["angle"], formats["angle"]).cast(core.angle, "floor").codes
         core.apply(x, y, z)
 
-        result = FixedArray(x if params.vectoring else np.stack([x, y], axis=-1), core.inner, not params.vectoring)
+        result = FixedArray(
+            x if params.vectoring else np.stack([x, y], axis=-1), core.inner, not params.vectoring
+        )
         output = (result * params.compensation if params.compensate else result).cast(formats["output"])
         self.overflows["output"] += output.overflows
         if not params.vectoring:

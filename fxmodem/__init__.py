@@ -1,1 +1,47 @@
+"""Satellite-modem DSP from a floating-point model to a verified FPGA design."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fxmodem.design import Design, load_design
+    from fxmodem.flow import build, cosim, explore, synth, verilog
+    from fxmodem.hdl.toolchain.tools import MissingToolError, ToolError
+    from fxmodem.models.errors import InputError
+    from fxmodem.published import reproduce
+    from fxmodem.streaming import run
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "Design",
+    "InputError",
+    "MissingToolError",
+    "ToolError",
+    "build",
+    "cosim",
+    "explore",
+    "load_design",
+    "reproduce",
+    "run",
+    "synth",
+    "verilog",
+]
+
+# Imported on first use, so that `fxmodem --help` and the simulator's bench load neither NumPy nor Amaranth.
+_MODULES = {
+    "design": ("Design", "load_design"),
+    "flow": ("build", "cosim", "explore", "synth", "verilog"),
+    "hdl.toolchain.tools": ("MissingToolError", "ToolError"),
+    "models.errors": ("InputError",),
+    "published": ("reproduce",),
+    "streaming": ("run",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"fxmodem.{module}"), name)
+        raise AttributeError(f"module 'fxmodem' has no attribute {name!r}")

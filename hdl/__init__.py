@@ -1,5 +1,4 @@
-"""Amaranth components, Verilog export and synthesis."""
+"""Amaranth components, Verilog export and synthesis.
 
-from fxmodem.hdl.core.value import ComplexValue, FixedValue
-
-__all__ = ["ComplexValue", "FixedValue"]
+This module imports nothing, so that the list of parts can be read without loading Amaranth.
+"""

@@ -14,7 +14,9 @@ def datapath_latency(params: CordicParams) -> int:
     return core + params.compensate + 2
 
 
-def add_datapath(m: Module, params: CordicParams, valid: Value, beat: Value, tag: Value) -> tuple[Pipeline, Value]:
+def add_datapath(
+    m: Module, params: CordicParams, valid: Value, beat: Value, tag: Value
+) -> tuple[Pipeline, Value]:
     """Build the block without back-pressure in `m`.
 
     Returns a pipeline that holds the output `payload` and the `tag`, and the core's ready signal.
@@ -22,7 +24,12 @@ def add_datapath(m: Module, params: CordicParams, valid: Value, beat: Value, tag
     formats, plan = params.formats, params.microrotations
     m.submodules.core = core = CordicCore(plan, len(tag), params.architecture == "iterative")
     sample = complex_of(beat.sample, formats["input"]).cast(plan.inner, "floor", "wrap")
-    m.d.comb += [core.i_valid.eq(valid), core.i.x.eq(sample.real.raw), core.i.y.eq(sample.imag.raw), core.i.tag.eq(tag)]
+    m.d.comb += [
+        core.i_valid.eq(valid),
+        core.i.x.eq(sample.real.raw),
+        core.i.y.eq(sample.imag.raw),
+        core.i.tag.eq(tag),
+    ]
     x, y = FixedValue(core.o.x, plan.inner), FixedValue(core.o.y, plan.inner)
     pipe = Pipeline(m, core.o_valid, result=x if params.vectoring else ComplexValue(x, y), tag=core.o.tag)
     angle = {}
@@ -30,13 +37,15 @@ def add_datapath(m: Module, params: CordicParams, valid: Value, beat: Value, tag
         rounded = FixedValue(core.o.z, plan.angle).cast(formats["angle"], overflow="wrap")
         angle = {"angle": rounded.raw, "nonzero": core.o.x.any()}
     else:
-        m.d.comb += core.i.z.eq(FixedValue(beat.angle, formats["angle"]).cast(plan.angle, "floor", "wrap").raw)
+        m.d.comb += core.i.z.eq(
+            FixedValue(beat.angle, formats["angle"]).cast(plan.angle, "floor", "wrap").raw
+        )
 
     if params.compensate:
         pipe.stage(result=pipe["result"] * FixedValue.constant(params.compensation), **angle)
         angle = {}
     pipe.stage(result=pipe["result"].round(formats["output"].fraction), **angle)
-    result = pipe["result"].cast(formats["output"])
+    result = pipe["result"].cast(formats["output"], overflow="saturate" if params.can_saturate else "wrap")
     if params.vectoring:
         pipe.stage(payload=Cat(result.raw, Mux(pipe["nonzero"], pipe["angle"].as_unsigned(), 0)))
     else:
@@ -58,5 +67,7 @@ class Cordic(StreamComponent):
     def elaborate(self, platform: object) -> Module:
         m, datapath = Module(), Module()
         pipe, core_ready = add_datapath(datapath, self.params, self.i.valid, self.i.payload, tag=Signal(0))
-        m.d.comb += self.i.ready.eq(drive_output(m, self.o, datapath, pipe.valid, pipe["payload"]) & core_ready)
+        m.d.comb += self.i.ready.eq(
+            drive_output(m, self.o, datapath, pipe.valid, pipe["payload"]) & core_ready
+        )
         return m

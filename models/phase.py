@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fxmodem.models.arrays import Complexes, Floats
+from fxmodem.models.arrays import Beats, BlockCutter, Complexes, Floats
 from fxmodem.models.constellation import constellation
 from fxmodem.models.errors import choose
 
@@ -78,6 +78,45 @@ def signal_present(samples: ArrayLike) -> NDArray[np.bool_]:
     """Whether the envelope varies less than that of noise. False for zeros."""
     power = np.square(np.abs(np.asarray(samples)))
     return np.asarray(np.square(power).mean(axis=-1) < KURTOSIS_LIMIT * np.square(power.mean(axis=-1)))
+
+
+class PhaseEstimator:
+    """The estimators on a stream of `sample`s: `phase` and `valid` for each whole block.
+
+    A supplied `start` is read on a block's first beat. With `derotate` there is a beat a sample,
+    which also holds the `sample` with the phase removed.
+    """
+
+    def __init__(
+        self,
+        block_length: int,
+        method: Literal["j1", "j2"] = "j1",
+        start: Literal["4p", "c8", "supplied"] = "4p",
+        iterations: int = 5,
+        derotate: bool = False,
+    ) -> None:
+        self._cutter = BlockCutter(block_length)
+        self._start = choose("start", start, ("4p", "c8", "supplied"))
+        self._method: Literal["j1", "j2"] = method
+        self._iterations, self._derotate = iterations, derotate
+
+    def process(self, beats: Beats) -> Beats:
+        blocks = self._cutter.cut(beats)
+        samples = blocks["sample"]
+        if self._start == "supplied":
+            start = blocks["start"][:, 0]
+        else:
+            start = fourth_power(samples) if self._start == "4p" else eighth_order(samples)
+        phase, valid = refine(samples, start, self._method, self._iterations), signal_present(samples)
+        if not self._derotate:
+            return {"phase": phase, "valid": valid}
+        turned = samples * np.exp(-1j * phase)[:, None]
+        length = samples.shape[1]
+        return {
+            "sample": turned.ravel(),
+            "phase": np.repeat(phase, length),
+            "valid": np.repeat(valid, length),
+        }
 
 
 def asymptotic_variance(name: str, estimator: Literal["4p", "j1", "j2"], n0: float = 0.0) -> float:

@@ -17,9 +17,10 @@ struct Harness {
 
 #define EXPORT extern "C" __attribute__((visibility("default")))
 
-EXPORT void* harness_open() {
-    auto* harness = new Harness;
-    Vtop& top = harness->top;
+EXPORT void* harness_open() { return new Harness; }
+
+EXPORT void harness_reset(void* harness) {
+    Vtop& top = static_cast<Harness*>(harness)->top;
     top.s_axis_tvalid = 0;
     top.m_axis_tready = 1;
     for (int half_clock = 0; half_clock < 8; ++half_clock) {
@@ -27,7 +28,6 @@ EXPORT void* harness_open() {
         top.clk = half_clock & 1;
         top.eval();
     }
-    return harness;
 }
 
 EXPORT void harness_close(void* harness) { delete static_cast<Harness*>(harness); }

@@ -24,7 +24,6 @@ class RtlModel:
 
     def __init__(self, verilog: Verilog, params: Params) -> None:
         self._params, self._patience = params, patience(verilog, params)
-        self._inputs = 0
         self.clocks = 0
         sizes = f"-DIN_BYTES={params.input_port.size} -DOUT_BYTES={params.output_port.size}"
         flags = ["-O3", "--x-assign", "fast", "--x-initial", "fast", "-CFLAGS", sizes]
@@ -36,8 +35,15 @@ class RtlModel:
         library.harness_close.argtypes = [pointer]
         library.harness_stream.argtypes = [pointer, pointer, count, pointer, count, count]
         library.harness_stream.restype = count
-        self._stream, self._handle = library.harness_stream, library.harness_open()
+        library.harness_reset.argtypes = [pointer]
+        self._library, self._handle = library, library.harness_open()
         weakref.finalize(self, library.harness_close, self._handle)
+        self.reset()
+
+    def reset(self) -> None:
+        """Pulse `rst` and start a new stream."""
+        self._library.harness_reset(self._handle)
+        self._inputs = 0
 
     def process(self, beats: Beats) -> Beats:
         params = self._params
@@ -45,7 +51,9 @@ class RtlModel:
         sent = params.input_port.pack(beats)
         due = params.output_count(self._inputs) - params.output_count(before)
         received = np.empty((due, params.output_port.size), np.uint8)
-        clocks = self._stream(self._handle, sent.ctypes.data, len(sent), received.ctypes.data, due, self._patience)
+        clocks = self._library.harness_stream(
+            self._handle, sent.ctypes.data, len(sent), received.ctypes.data, due, self._patience
+        )
         if clocks < 0:
             raise ToolError(f"the RTL hung: no beat moved for {self._patience} clocks")
         self.clocks += clocks

@@ -1,7 +1,7 @@
 """Compiles Verilog with Verilator, sharing its runtime library between designs."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fxmodem.fixed.core.jit import core_count
@@ -9,9 +9,19 @@ from fxmodem.hdl.toolchain import tools
 from fxmodem.hdl.toolchain.cache import cache_root, cached, digest, scratch
 
 
-def compile_model(text: str, top: str, main: Path, flags: Sequence[str], optimisation: str) -> Path:
-    """The cached binary of the module `top` in `text`, driven by the C++ file `main`."""
-    needed = (tools.VERILATOR, tools.COMPILER, tools.MAKE, tools.PERL)
+def compile_model(
+    text: str,
+    top: str,
+    main: Path,
+    flags: Sequence[str],
+    optimisation: str,
+    links: Mapping[str, Path] | None = None,
+) -> Path:
+    """The cached binary of the module `top` in `text`, driven by the C++ file `main`.
+
+    `links` are folders to offer beside the build folder, by names that have no spaces for make to split.
+    """
+    needed = (tools.PERL, tools.VERILATOR, tools.COMPILER, tools.MAKE)
     setup = (main.read_text(), [tools.version(tool) for tool in needed])
     # The runtime takes longer to compile than most designs, and does not depend on them.
     runtime_key = (*setup, [flag for flag in flags if "_BYTES=" not in flag])
@@ -19,6 +29,8 @@ def compile_model(text: str, top: str, main: Path, flags: Sequence[str], optimis
     def make(folder: Path) -> None:
         with scratch() as work:
             (work / "design.v").write_text(text, encoding="utf-8")
+            for name, target in (links or {}).items():
+                (work / name).symlink_to(target)
             shutil.copy(main, work / "main.cpp")
             verilate = [*tools.VERILATOR.command(), "--cc", "--exe", "--prefix", "Vtop", "--top-module", top]
             verilate += ["-Mdir", "obj", "-o", "model", "--timescale", "1ns/1ps", "--no-timing", "-Wno-fatal"]

@@ -1,5 +1,6 @@
 """The parameter object of a block: validated settings and named formats."""
 
+import contextlib
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -66,18 +67,29 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
 
-    def _validate(self, values: Mapping[str, Any], prefix: str) -> None:
-        try:
-            BaseModel.__init__(self, **values)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            name = str(fault["loc"][0])
-            if fault["type"] == "extra_forbidden":
-                problem = f"is not a setting. {suggest(name, type(self).model_fields)}"
-            else:
-                reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-                problem = f"is {fault['input']!r}, but {reason}"
-            raise InputError(f"{prefix}{name} {problem}") from None
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], prefix: str = "") -> Self:
+        """An instance from a file's table; `prefix` goes before a key in a refusal."""
+        with _faults_by_key(cls, prefix):
+            return cls.model_validate(values)
+
+
+@contextlib.contextmanager
+def _faults_by_key(kind: type[Settings], prefix: str) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        # A mistyped key comes first, as it is the cause of the missing one.
+        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        name = str(fault["loc"][0])
+        if fault["type"] == "extra_forbidden":
+            problem = f"is not a known key. {suggest(name, kind.model_fields)}"
+        elif fault["type"] == "missing":
+            problem = "is missing. Add it."
+        else:
+            reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+            problem = f"is {fault['input']!r:.60}, but {reason.replace('dictionary', 'table')}"
+        raise InputError(f"{prefix}{name} {problem}") from None
 
 
 class Params(Settings):
@@ -90,7 +102,8 @@ class Params(Settings):
     _given: dict[str, Format] = PrivateAttr()
 
     def __init__(self, /, formats: Mapping[str, Format | str] | None = None, **settings: Any) -> None:
-        self._validate(settings, "params.")
+        with _faults_by_key(type(self), "params."):
+            super().__init__(**settings)
         self._given = {}
         for name, text in (formats or {}).items():
             try:
@@ -99,7 +112,9 @@ class Params(Settings):
                 raise InputError(f"formats.{name}: {error}") from None
         for name in self._given:
             if name not in self.formats:
-                raise InputError(f"formats.{name} is not a signal with these settings. {suggest(name, self.formats)}")
+                raise InputError(
+                    f"formats.{name} is not a signal with these settings. {suggest(name, self.formats)}"
+                )
         self.check()
 
     @abstractmethod
@@ -130,6 +145,11 @@ class Params(Settings):
     @property
     def formats(self) -> Mapping[str, Format]:
         return MappingProxyType(self._resolved[1])
+
+    @property
+    def pinned_formats(self) -> Mapping[str, Format]:
+        """The formats that were given, which a search leaves alone."""
+        return MappingProxyType(self._given)
 
     @property
     def knobs(self) -> tuple[Knob, ...]:

@@ -62,7 +62,9 @@ def power_sums(x: Words, y: Words, how: Cast, sums: Codes) -> None:
         xs, ys = x[block], y[block]
         second = fourth = 0
         for k in range(len(xs)):
-            power = _round(xs[k] * xs[k] + ys[k] * ys[k], how)[0] & 0xFFFF  # the mask allows a narrow multiply
+            power = (
+                _round(xs[k] * xs[k] + ys[k] * ys[k], how)[0] & 0xFFFF
+            )  # the mask allows a narrow multiply
             second += power
             fourth += power * power
         sums[block] = second, fourth
@@ -86,7 +88,12 @@ def split_sums(real: Words, imag: Words, angles: Words, thresholds: Codes) -> Co
     use_wide_vectors()
     sums = np.empty((2, len(real)), np.int64)
     for block in range(len(real)):
-        reals, imags, block_angles, threshold = real[block], imag[block], angles[block], np.int32(thresholds[block])
+        reals, imags, block_angles, threshold = (
+            real[block],
+            imag[block],
+            angles[block],
+            np.int32(thresholds[block]),
+        )
         total_real = total_imag = 0
         for k in range(len(reals)):
             below = np.int32(-(block_angles[k] < threshold))
@@ -97,7 +104,9 @@ def split_sums(real: Words, imag: Words, angles: Words, thresholds: Codes) -> Co
 
 
 @kernel
-def solve(real: Codes, imag: Codes, width: int, guard: int, table: Codes, angle_width: int, how: Cast) -> Codes:
+def solve(
+    real: Codes, imag: Codes, width: int, guard: int, table: Codes, angle_width: int, how: Cast
+) -> Codes:
     """The angle of each sum, cast by `how` with wrapping, plus half of that range; 0 for a sum of zero.
 
     Both parts are first shifted alike, so that the larger just fills `width` signed bits.

@@ -1,0 +1,10 @@
+"""The catalogue of blocks."""
+
+from typing import Any
+
+from fxmodem.blocks.adc import AdcBlock
+from fxmodem.blocks.contract import Block
+from fxmodem.blocks.cordic import CordicBlock
+from fxmodem.blocks.phase import PhaseBlock
+
+CATALOGUE: dict[str, Block[Any]] = {block.name: block for block in (AdcBlock(), CordicBlock(), PhaseBlock())}

@@ -1,0 +1,27 @@
+"""Recomputes published results."""
+
+import logging
+from typing import Any
+
+from fxmodem.models.errors import choose
+from fxmodem.published import phase
+
+log = logging.getLogger(__name__)
+
+RESULTS = {
+    "phase-variance-ratios": phase.variance_ratios,
+    "phase-rmse": phase.rmse,
+    "phase-wordlength": phase.wordlength,
+}
+
+
+def reproduce(*ids: str) -> list[dict[str, Any]]:
+    """Published beside measured values for each of `ids`, or for all results if none is given."""
+    results = []
+    for name in [choose("result", each, RESULTS) for each in ids] or RESULTS:
+        log.info(f"Reproducing {name}")
+        outcome = RESULTS[name]()
+        verdict = {"ok": not outcome.faults, "message": "; ".join(outcome.faults) or None}
+        values = {"published": outcome.published, "measured": outcome.measured}
+        results.append({"id": name, **verdict, "claim": outcome.claim, **values})
+    return results

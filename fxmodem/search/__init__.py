@@ -1,0 +1,1 @@
+"""The search for the cheapest word lengths within a loss budget."""

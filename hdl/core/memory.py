@@ -25,9 +25,12 @@ class RingBuffer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # No word is used on the clock it is written; saying so spares a bypass around block RAM.
-        m.submodules.storage = storage = Memory(shape=self._width, depth=self._depth, init=[], attrs={"no_rw_check": 1})
+        m.submodules.storage = storage = Memory(
+            shape=self._width, depth=self._depth, init=[], attrs={"no_rw_check": 1}
+        )
         writer, reader = storage.write_port(), storage.read_port()
-        write_address, read_address = Signal(range(self._depth)), Signal(range(self._depth), init=self._lead)
+        write_address = Signal(range(self._depth))
+        read_address = Signal(range(self._depth), init=self._lead)
         m.d.comb += [writer.en.eq(self.w_en), writer.addr.eq(write_address), writer.data.eq(self.w_data)]
         m.d.comb += [reader.addr.eq(read_address), self.r_data.eq(register(m, reader.data, "word"))]
         for enable, address in ((self.w_en, write_address), (self.r_en, read_address)):

@@ -49,7 +49,12 @@ class Phase(StreamComponent):
 
         taken = wire(m, self.i.valid & self.i.ready, "taken")
         first, last = _block_ends(m, taken, params.block_length)
-        m.d.comb += [front.beat.eq(self.i.payload), front.taken.eq(taken), front.first.eq(first), front.last.eq(last)]
+        m.d.comb += [
+            front.beat.eq(self.i.payload),
+            front.taken.eq(taken),
+            front.first.eq(first),
+            front.last.eq(last),
+        ]
 
         blocks_inside = Signal(range(self._capacity + 1))
         m.d.sync += blocks_inside.eq(blocks_inside + (taken & last) - (results.r_en & results.r_rdy))
@@ -58,7 +63,10 @@ class Phase(StreamComponent):
 
         requests = self._add_iterations(m, front, solver, at)
         m.d.comb += solver.request.eq(reduce(operator.or_, (Mux(r.valid, r.as_value(), 0) for r in requests)))
-        m.d.comb += [results.w_en.eq(solver.valid & at(schedule.result)), results.w_data.eq(Cat(solver.phase, solver.present))]
+        m.d.comb += [
+            results.w_en.eq(solver.valid & at(schedule.result)),
+            results.w_data.eq(Cat(solver.phase, solver.present)),
+        ]
         if params.derotate:
             m.d.comb += self.i.ready.eq(admitting & self._add_derotation(m, taken, results.r_stream))
         else:
@@ -76,13 +84,17 @@ class Phase(StreamComponent):
         m.d.sync += count.eq(Mux(running, wrapping_increment(count, period), 0))
         return lambda clock: register(m, count == (clock - 2) % period, f"at_{clock}", reset=True)
 
-    def _add_iterations(self, m: Module, front: Front, solver: Solver, at: Callable[[int], Value]) -> list[data.View]:
+    def _add_iterations(
+        self, m: Module, front: Front, solver: Solver, at: Callable[[int], Value]
+    ) -> list[data.View]:
         """Returns the solver's requests, of which one at most is valid on any clock."""
         params, schedule = self.params, self._schedule
         supplied = params.start == "supplied"
         start = front.start if supplied else front.total.as_value()
-        tick, waiting = at(schedule.tick), Signal()
-        held_start, held_present = Signal(len(start), reset_less=True), Signal(reset_less=True)
+        tick = at(schedule.tick)
+        waiting = Signal()
+        held_start = Signal(len(start), reset_less=True)
+        held_present = Signal(reset_less=True)
         m.d.sync += waiting.eq(front.done | (waiting & ~tick))
         with m.If(front.done):
             m.d.sync += [held_start.eq(start), held_present.eq(front.present)]
@@ -115,13 +127,19 @@ class Phase(StreamComponent):
             m.submodules[f"iteration{index + 1}"] = iteration
             source = solved
             if supplied and index == 0:
-                source = self._threshold(m, begun["start"], "supplied_threshold"), begun["present"], begun.valid
+                source = (
+                    self._threshold(m, begun["start"], "supplied_threshold"),
+                    begun["present"],
+                    begun.valid,
+                )
             m.d.comb += Cat(iteration.threshold, iteration.present, iteration.live).eq(Cat(source))
             m.d.comb += iteration.turn.eq(at(schedule.first_turn + index * schedule.hop))
         return requests + [each.request for each in iterations]
 
     def _threshold(self, m: Module, phase: Value, name: str) -> Value:
-        rounded = FixedValue.of(phase, self.params.formats["phase"]).cast(self.params.threshold, overflow="wrap")
+        rounded = FixedValue.of(phase, self.params.formats["phase"]).cast(
+            self.params.threshold, overflow="wrap"
+        )
         return wire(m, rounded.raw, name)
 
     def _add_derotation(self, m: Module, taken: Value, results: stream.Interface) -> Value:
@@ -136,7 +154,9 @@ class Phase(StreamComponent):
         datapath.d.comb += phase.eq(results.payload[:-1])
         datapath.d.sync += [beat.sample.eq(samples.r_data), beat.angle.eq(-phase)]
         valid = register(datapath, results.valid, "beat_valid", reset=True)
-        pipe, _ = cordic.add_datapath(datapath, params.rotator, valid, beat, register(datapath, results.payload, "result"))
+        pipe, _ = cordic.add_datapath(
+            datapath, params.rotator, valid, beat, register(datapath, results.payload, "result")
+        )
         advance = drive_output(m, self.o, datapath, pipe.valid, Cat(pipe["payload"], pipe["tag"]))
 
         m.d.comb += samples.r_en.eq(advance & results.valid)
@@ -147,7 +167,9 @@ class Phase(StreamComponent):
 
 def _block_ends(m: Module, step: Value, length: int) -> tuple[Value, Value]:
     """Whether the next `step` is the first of a block, and whether it is the last."""
-    position, first, last = Signal(range(length)), Signal(init=1), Signal()
+    position = Signal(range(length))
+    first = Signal(init=1)
+    last = Signal()
     with m.If(step):
         m.d.sync += [position.eq(Mux(last, 0, position + 1)), first.eq(last), last.eq(position == length - 2)]
     return first, last

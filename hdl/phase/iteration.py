@@ -32,7 +32,8 @@ class Iteration(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, params = Module(), self._params
-        busy, present = Signal(), Signal(reset_less=True)
+        busy = Signal()
+        present = Signal(name="held_present", reset_less=True)
         threshold = Signal.like(self.threshold, name="held_threshold", reset_less=True)
         with m.If(self.turn):
             m.d.sync += [busy.eq(self.live), present.eq(self.present), threshold.eq(self.threshold)]
@@ -48,9 +49,14 @@ class Iteration(wiring.Component):
             total = Signal(shape, name=f"total_{name}", reset_less=True)
             kept, addend = Mux(restart, 0, total), register(m, part, f"addend_{name}")
             never_negative = params.method == "j1" and name == "q"
-            m.d.sync += total.eq(kept + addend if never_negative else add_or_subtract(kept, addend, negate, shape))
+            m.d.sync += total.eq(
+                kept + addend if never_negative else add_or_subtract(kept, addend, negate, shape)
+            )
             m.d.comb += self.request.total[name].eq(total)
         m.d.comb += Cat(self.request.present, self.request.valid).eq(
-            Cat(register(m, present, "was_present", SUM_LATENCY), register(m, self.turn & busy, "ended", SUM_LATENCY, True))
+            Cat(
+                register(m, present, "was_present", SUM_LATENCY),
+                register(m, self.turn & busy, "ended", SUM_LATENCY, True),
+            )
         )
         return m

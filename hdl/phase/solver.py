@@ -51,15 +51,26 @@ class Solver(wiring.Component):
         for port, part in ((core.i.x, x), (core.i.y, y)):
             fraction_bits = Cat(Const(0, plan.inner.fraction + 1 - len(part)), part).as_signed()
             m.d.comb += port.eq(resize(fraction_bits, port.shape()))
-        m.d.comb += [core.i_valid.eq(pipe.valid), core.i.tag.eq(Cat(pipe["is_start"], pipe["present"], nonzero))]
+        m.d.comb += [
+            core.i_valid.eq(pipe.valid),
+            core.i.tag.eq(Cat(pipe["is_start"], pipe["present"], nonzero)),
+        ]
 
         is_start, present, nonzero = core.o.tag
         angle, fine = FixedValue(core.o.z, plan.angle), phase.with_width(phase.width + 1)
-        quarter, refined = (angle.scaled(-shift).cast(fine, "floor", "wrap").raw for shift in (2, params.method == "j2"))
-        rounded = wire(m, FixedValue(Mux(is_start, quarter, refined), fine).cast(phase, overflow="wrap"), "rounded")
+        quarter, refined = (
+            angle.scaled(-shift).cast(fine, "floor", "wrap").raw for shift in (2, params.method == "j2")
+        )
+        rounded = wire(
+            m, FixedValue(Mux(is_start, quarter, refined), fine).cast(phase, overflow="wrap"), "rounded"
+        )
         tail = Pipeline(m, core.o_valid, present=present)
         tail.stage(phase=Mux(nonzero, Cat(rounded.raw[:-1], ~rounded.raw[-1]), 0))
         while pipe.depth + core.latency + tail.depth < self._schedule.solver:
             tail.stage()
-        m.d.comb += [self.phase.eq(tail["phase"]), self.present.eq(tail["present"]), self.valid.eq(tail.valid)]
+        m.d.comb += [
+            self.phase.eq(tail["phase"]),
+            self.present.eq(tail["present"]),
+            self.valid.eq(tail.valid),
+        ]
         return m

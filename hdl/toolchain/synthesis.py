@@ -1,8 +1,8 @@
 """Synthesis with Yosys, and place and route with nextpnr."""
 
 import json
+import logging
 import re
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -10,6 +10,8 @@ from fxmodem.hdl.toolchain import tools
 from fxmodem.hdl.toolchain.cache import cached
 from fxmodem.hdl.toolchain.parts import Part, Resources
 from fxmodem.hdl.toolchain.verilog import Verilog
+
+log = logging.getLogger(__name__)
 
 # What each cell counts as, by family: (pattern of its type, resource, how many).
 _CELLS = {
@@ -21,7 +23,12 @@ _CELLS = {
         ("MULT18X18D", "dsps", 1),
         ("DP16KD|PDPW16KD", "brams", 1),
     ],
-    "ice40": [("SB_LUT4", "luts", 1), ("SB_DFF.*", "ffs", 1), ("SB_MAC16", "dsps", 1), ("SB_RAM40.*", "brams", 1)],
+    "ice40": [
+        ("SB_LUT4", "luts", 1),
+        ("SB_DFF.*", "ffs", 1),
+        ("SB_MAC16", "dsps", 1),
+        ("SB_RAM40.*", "brams", 1),
+    ],
     "xc7": [
         (r"LUT\d|INV|SRLC?(16|32)E|RAM(32|64)X1S", "luts", 1),
         ("RAM(32|64)X1D|RAM128X1S", "luts", 2),
@@ -52,7 +59,11 @@ def excess(used: Resources, part: Part) -> str | None:
         for name, count in asdict(used).items()
         if count > getattr(part.capacity, name)
     ]
-    return f"the design needs {' and '.join(needs)}; choose a larger target.part or a smaller design" if needs else None
+    return (
+        f"the design needs {' and '.join(needs)}; choose a larger target.part or a smaller design"
+        if needs
+        else None
+    )
 
 
 def _yosys_script(top: str, part: Part) -> str:
@@ -76,18 +87,18 @@ def map_cells(verilog: Verilog, part: Part) -> tuple[Resources, Path]:
 
     folder = cached("yosys", (verilog.logic, script, tools.version(tools.YOSYS)), make)
     counts = dict.fromkeys(_NAMES, 0)
-    for cell, number in json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"].items():
+    for cell, number in json.loads((folder / "cells.json").read_text())["design"][
+        "num_cells_by_type"
+    ].items():
         for pattern, resource, each in _CELLS[part.family]:
             if re.fullmatch(pattern, cell):
                 counts[resource] += number * each
     return Resources(**counts), folder
 
 
-def synthesise(
-    verilog: Verilog, part: Part, clock_mhz: float, announce: Callable[[str], None] = lambda _: None
-) -> Synthesis:
+def synthesise(verilog: Verilog, part: Part, clock_mhz: float) -> Synthesis:
     """Map, then place and route the block alone: paths to and from its ports are not timed."""
-    announce("Synthesising with Yosys")
+    log.info("Synthesising with Yosys")
     used, mapped = map_cells(verilog, part)
     versions = {"yosys": tools.version(tools.YOSYS)}
     if part.family not in _ROUTERS or excess(used, part):
@@ -105,7 +116,7 @@ def synthesise(
         tools.run("nextpnr", [*router.command(), *flags], folder)
         netlist.unlink()
 
-    announce("Placing and routing with nextpnr")
+    log.info("Placing and routing with nextpnr")
     routed = cached("nextpnr", (mapped.name, flags, versions), make)
     report = json.loads((routed / "report.json").read_text())
     used = Resources(report["utilization"][logic_cell]["used"], used.ffs, used.dsps, used.brams)

@@ -1,0 +1,3 @@
+from fxmodem.cli import main
+
+main()

@@ -1,0 +1,97 @@
+"""All that the tools know of a block."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, get_args, get_origin
+
+import numpy as np
+
+from fxmodem.fixed.core.params import BitTrueModel, Model, Params
+from fxmodem.models.arrays import Beats
+from fxmodem.sim.montecarlo import Metric, Trial
+
+if TYPE_CHECKING:
+    from fxmodem.hdl.core.stream import StreamComponent
+
+P = TypeVar("P", bound=Params)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A setting of the stimulus over which the report plots the metric."""
+
+    setting: str
+    label: str
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Stateless:
+    """A function of beats as a `Model`."""
+
+    process: Callable[[Beats], Beats]
+
+
+class Block(ABC, Generic[P]):
+    """Ties together the three versions of a block, its stimulus and its metric."""
+
+    name: str
+    summary: str
+    params_type: type[P]
+    metric: Metric
+    default_budget: float
+    default_clock_mhz: float = 100.0
+    search_trials: int = 32
+    """Trials on which each candidate is measured; the winner is confirmed on four times as many."""
+
+    @abstractmethod
+    def float_model(self, params: P) -> Model:
+        """The reference, on real units."""
+
+    @abstractmethod
+    def fixed_model(self, params: P) -> BitTrueModel:
+        """The bit-true model, on codes."""
+
+    @abstractmethod
+    def rtl(self, params: P) -> "StreamComponent":
+        """The hardware. Import Amaranth here, so that commands without it start quickly."""
+
+    @abstractmethod
+    def stimulus(self, params: P, rng: np.random.Generator) -> Trial:
+        """Typical input. It must not depend on knobs, or on formats beyond their `scale` integer bits."""
+
+    @abstractmethod
+    def score(self, params: P, trial: Trial, outputs: Beats) -> float:
+        """A figure of one trial whose mean over trials gives the metric, such as a mean square error."""
+
+    @abstractmethod
+    def input_level(self, params: P) -> float:
+        """The RMS level to which `run` scales a recording."""
+
+    def held_inputs(self, params: P) -> dict[str, float]:
+        """What `run` gives each input field after the first, where the file has no column for it."""
+        return {}
+
+    def curve(self, params: P) -> Curve | None:
+        return None
+
+    def describe(self) -> dict[str, Any]:
+        """The block's entry in `fxmodem blocks`, with the formats of its default design."""
+        settings = []
+        for name, field in self.params_type.model_fields.items():
+            choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+            meaning = f"{field.description}: {', '.join(choices)}" if choices else field.description
+            settings.append({"name": name, "default": field.default, "meaning": meaning})
+        params = self.params_type()
+        return {
+            "name": self.name,
+            "summary": self.summary,
+            "rtl": True,
+            "metric": {"name": self.metric.name, "unit": self.metric.unit, "budget": self.default_budget},
+            "settings": settings,
+            "formats": [
+                {"name": s.name, "default": str(params.formats[s.name]), "meaning": s.meaning}
+                for s in params.signals
+            ],
+        }

@@ -1,0 +1,67 @@
+"""The `cordic` block."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fxmodem.blocks.contract import Block, Stateless
+from fxmodem.fixed.cordic import CordicModel, CordicParams
+from fxmodem.models import cordic
+from fxmodem.models.arrays import Beats
+from fxmodem.sim.montecarlo import Metric, Trial
+
+if TYPE_CHECKING:
+    from fxmodem.hdl.cordic import Cordic
+
+_TRIAL_SAMPLES = 1 << 13
+
+
+def _full_scale(params: CordicParams) -> float:
+    return 2.0 ** (params.formats["input"].integer - 1)
+
+
+class CordicBlock(Block[CordicParams]):
+    name = "cordic"
+    summary = "Rotation, or magnitude and angle, over the full circle"
+    params_type = CordicParams
+    metric = Metric("EVM", "%", lambda error: 100 * np.sqrt(error))
+    default_budget = 0.02
+    default_clock_mhz = 200.0
+
+    def float_model(self, params: CordicParams) -> Stateless:
+        def process(beats: Beats) -> Beats:
+            if not params.vectoring:
+                return {"sample": cordic.rotate(beats["sample"], beats["angle"], params.scale)}
+            return dict(
+                zip(("magnitude", "angle"), cordic.vector(beats["sample"], params.scale), strict=True)
+            )
+
+        return Stateless(process)
+
+    def fixed_model(self, params: CordicParams) -> CordicModel:
+        return CordicModel(params)
+
+    def rtl(self, params: CordicParams) -> "Cordic":
+        from fxmodem.hdl.cordic import Cordic
+
+        return Cordic(params)
+
+    def stimulus(self, params: CordicParams, rng: np.random.Generator) -> Trial:
+        samples = rng.uniform(-1, 1, 2 * _TRIAL_SAMPLES).view(np.complex128) * _full_scale(params)
+        if params.vectoring:
+            return Trial({"sample": samples}, samples)
+        angles = rng.uniform(-np.pi, np.pi, _TRIAL_SAMPLES)
+        return Trial({"sample": samples, "angle": angles}, samples * np.exp(1j * angles))
+
+    def score(self, params: CordicParams, trial: Trial, outputs: Beats) -> float:
+        result = (
+            outputs["magnitude"] * np.exp(1j * outputs["angle"]) if params.vectoring else outputs["sample"]
+        )
+        return float(np.mean(abs(result / params.scale - trial.truth) ** 2) / np.mean(abs(trial.truth) ** 2))
+
+    def input_level(self, params: CordicParams) -> float:
+        return _full_scale(params) / 4
+
+    def held_inputs(self, params: CordicParams) -> dict[str, float]:
+        return {"angle": math.radians(params.angle_deg)}

@@ -1,0 +1,76 @@
+"""The `phase` block."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fxmodem.blocks.contract import Block, Curve
+from fxmodem.fixed.phase import PhaseModel, PhaseParams
+from fxmodem.models import adc, channel, phase
+from fxmodem.models.arrays import Beats
+from fxmodem.models.constellation import constellation
+from fxmodem.sim.montecarlo import Metric, Trial
+
+if TYPE_CHECKING:
+    from fxmodem.hdl.phase import Phase
+
+_TRIAL_SAMPLES = 1 << 16
+_LEVEL_SPREAD_DB = 1.0  # so that the search cannot tune coarse formats to one exact level
+_SUPPLIED_START_ERROR = math.radians(2)
+
+
+class PhaseBlock(Block[PhaseParams]):
+    name = "phase"
+    summary = "Blind carrier-phase recovery for QAM by l1-norm maximisation"
+    params_type = PhaseParams
+    metric = Metric("RMSE", "deg", lambda error: np.degrees(np.sqrt(error)))
+    default_budget = 0.05
+    search_trials = 48
+
+    def float_model(self, params: PhaseParams) -> phase.PhaseEstimator:
+        return phase.PhaseEstimator(
+            params.block_length, params.method, params.start, params.iterations, params.derotate
+        )
+
+    def fixed_model(self, params: PhaseParams) -> PhaseModel:
+        return PhaseModel(params)
+
+    def rtl(self, params: PhaseParams) -> "Phase":
+        from fxmodem.hdl.phase import Phase
+
+        return Phase(params)
+
+    def stimulus(self, params: PhaseParams, rng: np.random.Generator) -> Trial:
+        points, length = constellation(params.constellation), params.block_length
+        blocks = max(_TRIAL_SAMPLES // length, 1)
+        phases = rng.uniform(-np.pi, np.pi, blocks)
+        levels = self.input_level(params) * 10 ** (rng.uniform(-1, 1, blocks) * _LEVEL_SPREAD_DB / 20)
+        received = channel.add_noise(
+            points.draw(rng, (blocks, length)), channel.noise_variance(params.ebn0_db, points.bits), rng
+        )
+        received *= (levels * np.exp(1j * phases))[:, None]
+        inputs: Beats = {"sample": received.ravel()}
+        if params.start == "supplied":
+            inputs["start"] = np.repeat(phases + rng.normal(0, _SUPPLIED_START_ERROR, blocks), length)
+        return Trial(inputs, phases)
+
+    def score(self, params: PhaseParams, trial: Trial, outputs: Beats) -> float:
+        error = np.mean(phase.wrap_quadrant(outputs["phase"][:: params.group[1]] - trial.truth) ** 2)
+        if not params.derotate:
+            return float(error)
+        # What the rotation adds to a sample counts as the angle that would move it as far.
+        sent = trial.inputs["sample"]
+        added = np.mean(abs(outputs["sample"] - sent * np.exp(-1j * outputs["phase"])) ** 2) / np.mean(
+            abs(sent) ** 2
+        )
+        return float(error + added)
+
+    def input_level(self, params: PhaseParams) -> float:
+        return 1 / adc.full_scale(params.constellation)
+
+    def held_inputs(self, params: PhaseParams) -> dict[str, float]:
+        return {"start": math.radians(params.start_deg)}
+
+    def curve(self, params: PhaseParams) -> Curve:
+        return Curve("ebn0_db", "Eb/N0 (dB)", (8, 11, 14, 17, 20, 25, 30, 35))

@@ -1,0 +1,186 @@
+"""The commands and their flags. The library is imported only once a command runs."""
+
+import functools
+import json
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import click
+
+import fxmodem
+from fxmodem.cli import summaries
+from fxmodem.cli.progress import showing_progress
+
+if TYPE_CHECKING:
+    from fxmodem.design import Design
+
+CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+_Command = Callable[..., Any]
+_PATH = click.Path(path_type=Path, readable=False)
+_folder_option = click.option(
+    "-o", "--output", "folder", type=_PATH, metavar="DIR", help="[default: build/DESIGN]"
+)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(fxmodem.__version__, prog_name="fxmodem")
+def cli() -> None:
+    """From a loss budget to verified, routed Verilog.
+
+    DESIGN is a TOML file, or the name of a block for its default design. Try: fxmodem build phase
+
+    Exit status: 0 done, 1 a check failed, 2 bad input or a missing tool.
+    """
+
+
+def _stop(message: str, status: int, as_json: bool) -> NoReturn:
+    if as_json:
+        click.echo(json.dumps({"ok": False, "message": message}))
+    click.echo(f"error: {message}", err=True)
+    sys.exit(status)
+
+
+def _command(function: _Command) -> click.Command:
+    """Register a command: it gets --json, progress, its summary, and errors without a traceback."""
+
+    @functools.wraps(function)
+    def invoke(as_json: bool, **arguments: Any) -> None:
+        try:
+            with showing_progress():
+                result = function(**arguments)
+        except KeyboardInterrupt:
+            _stop("interrupted", INTERRUPTED, as_json)
+        except (fxmodem.InputError, fxmodem.MissingToolError) as error:
+            _stop(str(error), BAD_INPUT, as_json)
+        except fxmodem.ToolError as error:
+            _stop(str(error), CHECK_FAILED, as_json)
+        except OSError as error:
+            _stop(f"{error.filename or 'a file'}: {error.strerror or error}", BAD_INPUT, as_json)
+        click.echo(json.dumps(result, indent=2) if as_json else getattr(summaries, function.__name__)(result))
+        failures = [
+            each for each in (result if isinstance(result, list) else [result]) if not each.get("ok", True)
+        ]
+        for failure in failures:
+            click.echo(f"failed: {failure['message']}", err=True)
+        if failures:
+            sys.exit(BAD_INPUT if function.__name__ == "doctor" else CHECK_FAILED)
+
+    return cli.command()(
+        click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")(invoke)
+    )
+
+
+def _takes_design(function: _Command) -> _Command:
+    """Turn DESIGN and --set into a `Design`, and give `folder` its default."""
+
+    @functools.wraps(function)
+    def invoke(design: str, assignments: tuple[str, ...], **arguments: Any) -> Any:
+        from fxmodem.design import load_design, parse_overrides
+
+        if arguments.get("folder", "") is None:
+            path = Path(design).absolute()
+            arguments["folder"] = Path("build", path.parent.name if path.stem == "design" else path.stem)
+        return function(load_design(design, parse_overrides(assignments)), **arguments)
+
+    example = "Change a value of the design, as in params.block_length=192. Repeatable."
+    return click.argument("design")(
+        click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help=example)(invoke)
+    )
+
+
+@_command
+def blocks() -> Any:
+    """List the blocks, with their settings and formats."""
+    from fxmodem.blocks import CATALOGUE
+
+    return [block.describe() for block in CATALOGUE.values()]
+
+
+@_command
+@_takes_design
+@_folder_option
+def explore(design: "Design", folder: Path) -> Any:
+    """Search for the cheapest word lengths within the budget."""
+    return fxmodem.explore(design, folder)
+
+
+@_command
+@_takes_design
+@_folder_option
+def verilog(design: "Design", folder: Path) -> Any:
+    """Write the Verilog."""
+    return fxmodem.verilog(design, folder)
+
+
+@_command
+@_takes_design
+@click.option("--sim", type=click.Choice(["verilator", "icarus"]), default="verilator", show_default=True)
+@click.option(
+    "--verilog", "verilog_file", type=_PATH, metavar="FILE", help="Check this file in place of a fresh one."
+)
+@click.option("--beats", type=int, help="Input beats in each scenario.")
+@click.option("-o", "--output", "folder", type=_PATH, metavar="DIR", help="For the waveform of a failure.")
+def cosim(design: "Design", sim: Any, verilog_file: Path | None, beats: int | None, folder: Path) -> Any:
+    """Hold the Verilog to the bit-true model under cocotb."""
+    return fxmodem.cosim(design, sim, verilog_file, beats, folder)
+
+
+@_command
+@_takes_design
+@_folder_option
+def synth(design: "Design", folder: Path) -> Any:
+    """Synthesise, place and route."""
+    return fxmodem.synth(design, folder)
+
+
+@_command
+@_takes_design
+@_folder_option
+def build(design: "Design", folder: Path) -> Any:
+    """Run explore, verilog, cosim and synth, and write a report."""
+    return fxmodem.build(design, folder)
+
+
+@_command
+@_takes_design
+@click.argument("source", metavar="INPUT", type=_PATH)
+@click.option(
+    "-o", "--output", type=_PATH, required=True, metavar="OUT", help="A .csv, .npy or .sigmf-meta file."
+)
+@click.option("--model", type=click.Choice(["float", "fixed", "rtl"]), default="fixed", show_default=True)
+@click.option("--gain", type=float, help="Scale the input by this.  [default: to the block's level]")
+@click.option(
+    "--input-format", metavar="TYPE", help="sigmf, npy, csv, complex64 or int16.  [default: by its name]"
+)
+def run(
+    design: "Design", source: Path, output: Path, model: Any, gain: float | None, input_format: str | None
+) -> Any:
+    """Put a recording through a block."""
+    return fxmodem.run(design, source, output, model, gain, input_format)
+
+
+@_command
+@click.argument("ids", metavar="[ID]...", nargs=-1)
+def reproduce(ids: tuple[str, ...]) -> Any:
+    """Recompute published results, by default all of them."""
+    return fxmodem.reproduce(*ids)
+
+
+@_command
+def doctor() -> Any:
+    """Say which tools were found, and how to get the rest."""
+    from fxmodem.doctor import examine
+
+    return examine()
+
+
+def main() -> None:
+    # Tools run in sessions of their own, so these signals must unwind to the code that stops them.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    cli(prog_name="fxmodem")

@@ -1,0 +1,114 @@
+"""Writes a block's output, a piece at a time, as CSV, `.npy` or SigMF."""
+
+import hashlib
+import logging
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxmodem.files import sigmf
+from fxmodem.files.atomic import replacing, write_text
+from fxmodem.fixed.core.port import Field, Port, beat_count
+from fxmodem.models.arrays import Beats
+from fxmodem.models.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_DTYPES = {"complex": "<c16", "flag": "?"}
+
+
+def column_name(field: Field) -> str:
+    return f"{field.name}_deg" if field.kind == "angle" else field.name
+
+
+def in_file_units(field: Field, beats: Beats) -> NDArray[Any]:
+    values = beats[field.name]
+    # Through turns, so that a code comes out as the exact number of degrees.
+    return np.round(values / (2 * np.pi), 15) * 360 if field.kind == "angle" else values
+
+
+def output_files(path: Path) -> list[Path]:
+    """The files that writing to `path` makes."""
+    if path.suffix.lower() in (".csv", ".npy"):
+        return [path]
+    if path.suffix in (".sigmf-meta", ".sigmf-data", ".sigmf"):
+        return [path.with_suffix(".sigmf-data"), path.with_suffix(".sigmf-meta")]
+    raise InputError(f"{path}: its name does not tell what to write. End it in .csv, .npy or .sigmf-meta.")
+
+
+def write_output(path: Path, port: Port, pieces: Iterable[Beats], sample_rate: float | None) -> None:
+    """Write `pieces` of real units. Nothing is replaced until the last has been written."""
+    files = output_files(path)
+    if len(files) == 2:
+        _write_sigmf(files[0], files[1], port, pieces, sample_rate)
+    elif path.suffix.lower() == ".csv":
+        _write_csv(path, port, pieces)
+    else:
+        _write_npy(path, port, pieces)
+
+
+def _write_csv(path: Path, port: Port, pieces: Iterable[Beats]) -> None:
+    names: list[str] = []
+    for field in port:
+        prefix = "" if field.name == "sample" else f"{field.name}_"
+        names += [f"{prefix}i", f"{prefix}q"] if field.kind == "complex" else [column_name(field)]
+    with replacing(path) as file:
+        file.write(f"{','.join(names)}\n".encode())
+        for piece in pieces:
+            columns = []
+            for field in port:
+                values = in_file_units(field, piece)
+                columns += [values.real, values.imag] if field.kind == "complex" else [values + 0]
+            rows = zip(*(map(repr, column.tolist()) for column in columns), strict=True)
+            file.write("".join(f"{','.join(row)}\n" for row in rows).encode())
+
+
+def _write_npy(path: Path, port: Port, pieces: Iterable[Beats]) -> None:
+    record = np.dtype([(column_name(field), _DTYPES.get(field.kind, "<f8")) for field in port])
+    stored = record if len(port.fields) > 1 else record[0]
+    with replacing(path) as file:
+
+        def write_header(count: int) -> None:
+            # NumPy pads the header so that the count can grow in place.
+            file.seek(0)
+            header = {
+                "descr": np.lib.format.dtype_to_descr(stored),
+                "fortran_order": False,
+                "shape": (count,),
+            }
+            np.lib.format.write_array_header_1_0(file, header)
+
+        write_header(count := 0)
+        for piece in pieces:
+            rows = np.empty(beat_count(piece), record)
+            for field in port:
+                rows[column_name(field)] = in_file_units(field, piece)
+            file.write(rows.tobytes())
+            count += len(rows)
+        write_header(count)
+
+
+def _write_sigmf(
+    data: Path, meta: Path, port: Port, pieces: Iterable[Beats], sample_rate: float | None
+) -> None:
+    field, *others = port
+    if others:
+        log.warning(
+            f"SigMF holds {column_name(field)} alone; write .csv or .npy for {', '.join(map(column_name, others))}."
+        )
+    is_complex, bits = (
+        field.kind == "complex",
+        32 if field.format.width <= 24 and field.kind != "angle" else 64,
+    )
+    dtype, checksum = f"<c{bits // 4}" if is_complex else f"<f{bits // 8}", hashlib.sha512()
+    with replacing(data) as file:
+        for piece in pieces:
+            octets = in_file_units(field, piece).astype(dtype).tobytes()
+            file.write(octets)
+            checksum.update(octets)
+        file.flush()
+        datatype = f"{'c' if is_complex else 'r'}f{bits}_le"
+        write_text(meta, sigmf.describe(datatype, column_name(field), checksum.hexdigest(), sample_rate))

@@ -1,0 +1,51 @@
+"""Opens text as people save it: UTF-8 or UTF-16, with or without a byte-order mark, any line ends."""
+
+import codecs
+import io
+from pathlib import Path
+from typing import BinaryIO, TextIO
+
+from fxmodem.models.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def open_binary(path: Path) -> BinaryIO:
+    try:
+        return path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if start[1::2].count(0) > len(start) / 4 and not start[::2].count(0):
+        return "utf-16-le"
+    if start[::2].count(0) > len(start) / 4 and not start[1::2].count(0):
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+def open_text(path: Path) -> TextIO:
+    """Bytes of a legacy code page become U+FFFD: harmless in a title or comment, an error in a value."""
+    binary = open_binary(path)
+    start = binary.read(64)
+    binary.seek(0)
+    return io.TextIOWrapper(binary, _encoding(start), errors="replace")
+
+
+def read_text(path: Path, most_characters: int) -> str:
+    with open_text(path) as file:
+        text = file.read(most_characters + 1)
+    if len(text) > most_characters:
+        raise InputError(
+            f"{path}: longer than the limit of {most_characters} characters. Is it the right file?"
+        )
+    return text

@@ -1,0 +1,126 @@
+"""The report's figures, each as the address of an inline SVG image, or None where it does not apply."""
+
+import base64
+import io
+import math
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from fxmodem.design import Design
+from fxmodem.fixed.core.port import beat_count
+from fxmodem.sim.montecarlo import Experiment
+
+_BLUE, _ORANGE, _GREY, _RED = "#0b62a4", "#c55a00", "#6b7480", "#b3261e"
+_CURVE_STREAM = 3  # of the design's seed, apart from the search's and the co-simulation's
+_SIZE = (5.2, 3.4)
+
+
+def _style(axes: Axes, x_label: str, y_label: str = "") -> None:
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(color="#e4e7eb", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _single(x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=_SIZE, layout="constrained")
+    axes = figure.subplots()
+    _style(axes, x_label, y_label)
+    return figure, axes
+
+
+def _inline(figure: Figure) -> str:
+    text = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "fxmodem"}):
+        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(text.getvalue()).decode()}"
+
+
+def front(explored: dict[str, Any]) -> str | None:
+    metric, cost, points = explored["metric"], explored["cost"], explored["front"]
+    if len(points) < 2:
+        return None
+    figure, axes = _single(f"Predicted cost ({cost['unit']})", f"Loss ({metric['unit']})")
+    axes.plot([p["cost"] for p in points], [p["loss"] for p in points], ".-", color=_GREY, label="front")
+    axes.axhline(metric["budget"], color=_RED, linestyle="--", linewidth=1, label="budget")
+    margin = (metric["ci95"][1] - metric["ci95"][0]) / 2
+    axes.errorbar(cost["chosen"], metric["loss"], margin, fmt="o", color=_BLUE, capsize=3, label="chosen")
+    if uniform := explored["uniform"]:
+        axes.plot(
+            cost["uniform"], uniform["loss"], "s", color=_ORANGE, label=f"uniform, {uniform['width']} bits"
+        )
+    axes.legend(frameon=False)
+    return _inline(figure)
+
+
+def sensitivity(explored: dict[str, Any]) -> str | None:
+    metric, sweeps = explored["metric"], explored["sensitivity"]
+    if not sweeps:
+        return None
+    columns = min(len(sweeps), 5)
+    rows = math.ceil(len(sweeps) / columns)
+    figure = Figure(figsize=(2 * _SIZE[0], 2.1 * rows), layout="constrained")
+    panels = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
+    for index, (name, points) in enumerate(sweeps.items()):
+        axes, is_knob = panels[index], name in explored["knobs"]
+        chosen = explored["knobs"][name] if is_knob else int(explored["formats"][name][1:].split("/")[0])
+        _style(
+            axes, name if is_knob else f"{name} (bits)", "" if index % columns else f"Loss ({metric['unit']})"
+        )
+        axes.axhline(metric["budget"], color=_RED, linestyle="--", linewidth=1)
+        axes.axvline(chosen, color=_BLUE, linewidth=1)
+        axes.plot([p["level"] for p in points], [p["loss"] for p in points], ".-", color=_GREY)
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.set_ylim(-0.3 * metric["budget"], 3 * metric["budget"])
+    for axes in panels[len(sweeps) :]:
+        axes.set_visible(False)
+    return _inline(figure)
+
+
+def curve(design: Design) -> str | None:
+    block, metric = design.block, design.block.metric
+    if (swept := block.curve(design.params)) is None:
+        return None
+    measured = []
+    for value in swept.values:
+        params = design.params.replace(**{swept.setting: value})
+        measured.append(
+            Experiment(block, params, (design.seed, _CURVE_STREAM), max(block.search_trials // 3, 2)).measure(
+                params
+            )
+        )
+    figure, axes = _single(swept.label, f"{metric.name} ({metric.unit})")
+    reference = [each.reference for each in measured]
+    axes.plot(swept.values, reference, "-", color=_GREY, label="float")
+    axes.plot(swept.values, [each.fixed for each in measured], "o", color=_BLUE, label="bit-true")
+    if metric.unit != "dB" and 0 < 5 * min(reference) < max(reference):
+        axes.set_yscale("log")
+        axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=FormatStrFormatter("%g"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.legend(frameon=False)
+    return _inline(figure)
+
+
+def difference(design: Design) -> str:
+    """The histogram of bit-true less float, on the first output field."""
+    block, params = design.block, design.params
+    field, errors = params.output_port.fields[0], []
+    for index in range(block.search_trials // 2):
+        inputs = block.stimulus(params, np.random.default_rng([design.seed, _CURVE_STREAM, index])).inputs
+        codes = block.fixed_model(params).process(params.input_port.encode(inputs))
+        errors.append(field.decode(codes[field.name]) - block.float_model(params).process(inputs)[field.name])
+        if len(errors) * beat_count(codes) > 50_000:
+            break
+    error = np.concatenate(errors).view(np.float64)
+    if field.kind == "angle":
+        span = 360 * 2.0**field.format.integer
+        error = (np.degrees(error) + span / 2) % span - span / 2
+    figure, axes = _single(f"Bit-true less float: {field.name}{' (deg)' * (field.kind == 'angle')}", "Count")
+    axes.hist(error, bins=41, color=_BLUE)
+    axes.ticklabel_format(axis="x", scilimits=(-2, 3))
+    return _inline(figure)

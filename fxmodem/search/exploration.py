@@ -1,0 +1,131 @@
+"""Runs the whole search for a design, and remembers the result."""
+
+import importlib.metadata
+import json
+import logging
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import fxmodem
+from fxmodem import fixed, hdl, models, sim
+from fxmodem.design import Design
+from fxmodem.hdl.toolchain.cache import cached, digest
+from fxmodem.search.greedy import Greedy
+from fxmodem.search.space import Point, Space
+from fxmodem.search.uniform import cheapest_uniform
+
+log = logging.getLogger(__name__)
+
+_GENEROUS_BITS = 3
+
+
+@cache
+def _code_fingerprint() -> str:
+    folders = [Path(package.__path__[0]) for package in (fxmodem, models, fixed, hdl, sim)]
+    sources = sorted(
+        {path for folder in folders for kind in ("py", "json") for path in folder.rglob(f"*.{kind}")}
+    )
+    libraries = [importlib.metadata.version(name) for name in ("numpy", "scipy", "amaranth")]
+    return digest(libraries, [path.read_bytes() for path in sources])
+
+
+def search(design: Design) -> dict[str, Any]:
+    """The result of `explore`, from the cache if this code has searched this design before."""
+
+    def make(folder: Path) -> None:
+        (folder / "result.json").write_text(json.dumps(_search(design)))
+
+    params = design.params
+    question = params.model_dump(exclude_unset=True), sorted(map(str, params.pinned_formats.items()))
+    folder = cached(
+        "explore", (design.block.name, question, design.seed, design.budget, _code_fingerprint()), make
+    )
+    result: dict[str, Any] = json.loads((folder / "result.json").read_text())
+    return result
+
+
+def _generous_point(space: Space) -> Point:
+    """A point within the budget if there is one, and otherwise the one that comes closest."""
+    log.info("Finding the range of each signal")
+    points = [space.raised(space.default, _GENEROUS_BITS)]
+    space.fit_ranges(points[0])
+    while not (space.fits(points[-1]) and space.holds(points[-1])):
+        wider = space.raised(points[-1], _GENEROUS_BITS)
+        if wider == points[-1]:
+            return min(points, key=lambda point: (not space.holds(point), space.confirm(point).loss))
+        points.append(wider)
+    return points[-1]
+
+
+def _search(design: Design) -> dict[str, Any]:
+    space = Space(design)
+    chosen = generous = _generous_point(space)
+    uniform, sensitivity = None, []
+    if space.holds(generous) and space.variables:
+        log.info("Measuring each signal's sensitivity")
+        greedy = Greedy(space, generous)
+        log.info("Searching word lengths")
+        chosen, sensitivity = greedy.cheapest(), greedy.sensitivity
+        log.info("Searching with one word length throughout")
+        if uniform := cheapest_uniform(space, generous):
+            chosen = min(chosen, uniform[1], key=space.cost)
+        log.info("Tracing the front of cost against loss")
+        greedy.trace_front(chosen)
+
+    measured, metric = space.confirm(chosen), design.block.metric
+    verdict = f"loss {measured.loss:.3g} {metric.unit} (95% interval {measured.ci95[0]:.3g} to {measured.ci95[1]:.3g})"
+    unreachable = (
+        f"the budget of {design.budget:g} {metric.unit} cannot be shown to hold; the best found is {verdict}"
+    )
+    return {
+        "ok": space.holds(chosen),
+        "message": None
+        if space.holds(chosen)
+        else f"{unreachable}. Raise budget.loss, or unpin formats and knobs.",
+        **_describe(space, chosen),
+        "metric": {
+            "name": metric.name,
+            "unit": metric.unit,
+            "float": measured.reference,
+            "fixed": measured.fixed,
+            "loss": measured.loss,
+            "ci95": measured.ci95,
+            "budget": design.budget,
+        },
+        "cost": {
+            "unit": "LUT equivalents",
+            "chosen": space.cost(chosen),
+            "uniform": space.cost(uniform[1]) if uniform else None if space.variables else space.cost(chosen),
+        },
+        "uniform": uniform
+        and {"width": uniform[0], "loss": space.confirm(uniform[1]).loss, **_describe(space, uniform[1])},
+        "saturations": dict(measured.overflows),
+        "sensitivity": {
+            variable.name: [{"level": level, "loss": loss} for level, loss in sorted(losses.items())]
+            for variable, losses in zip(space.variables, sensitivity, strict=False)
+        },
+        "front": _front(space),
+        "trials": {"search": space.trials.count, "confirmation": space.fresh_trials.count},
+        "candidates": len(space.measured),
+    }
+
+
+def _describe(space: Space, point: Point) -> dict[str, Any]:
+    params = space.legal(point)
+    space.cost(point)
+    return {
+        "formats": {name: str(chosen) for name, chosen in params.formats.items()},
+        "knobs": {knob.name: getattr(params, knob.name) for knob in params.knobs},
+        "predicted": asdict(space.costed[point]),
+    }
+
+
+def _front(space: Space) -> list[dict[str, Any]]:
+    """The costed points that no other beats in both cost and loss, cheapest first."""
+    front: list[dict[str, Any]] = []
+    for point in sorted(space.costed, key=lambda point: (space.cost(point), space.loss(point))):
+        if not front or space.loss(point) < front[-1]["loss"]:
+            front.append({"cost": space.cost(point), "loss": space.loss(point), **_describe(space, point)})
+    return front

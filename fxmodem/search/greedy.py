@@ -1,0 +1,116 @@
+"""Finds a cheap point within the budget: up from the least that each variable needs alone, then trades."""
+
+import math
+from collections.abc import Callable
+
+from fxmodem.search.space import Point, Space, moved
+
+_SWEEP_END = 4  # budgets
+_PRICE_SPAN = 3  # bits; block RAM and DSP cost comes in lumps, which one bit would hit or miss
+_MOST_TRADED_BITS = 3
+_FRONT_STEPS = 5
+
+
+class Greedy:
+    """`generous` is a point within the budget, and no variable goes above it."""
+
+    def __init__(self, space: Space, generous: Point) -> None:
+        self._space, self._generous = space, generous
+        self._indices = range(len(generous))
+        self.sensitivity = [self._sweep(index) for index in self._indices]
+        """By variable, the loss at each level while all the others are generous."""
+        self._start = self._least_alone()
+        self._prices = [self._price(index) for index in self._indices]
+
+    def _sweep(self, index: int) -> dict[int, float]:
+        space, point, losses = self._space, self._generous, {}
+        while (loss := space.loss(point)) < math.inf:
+            losses[point[index]] = loss
+            if loss > _SWEEP_END * space.design.budget:
+                break
+            point = moved(point, index, -1)
+        return losses
+
+    def _least_alone(self) -> Point:
+        space, generous = self._space, self._generous
+        point = generous
+        for index in self._indices:
+            step = 0
+            while space.fits(moved(generous, index, step - 1)) and space.params(
+                moved(point, index, step - 1)
+            ):
+                step -= 1
+            point = moved(point, index, step)
+        return point
+
+    def _price(self, index: int) -> float:
+        """The cost of one more bit of a variable."""
+        space, start = self._space, self._start
+        other = space.raised(start, _PRICE_SPAN, [index])
+        span = other[index] - start[index]
+        return max((space.cost(other) - space.cost(start)) / span, 0.5) if span else 0.5
+
+    def _can_raise(self, point: Point) -> list[int]:
+        room = (index for index in self._indices if point[index] < self._generous[index])
+        return [index for index in room if self._space.params(moved(point, index, 1))]
+
+    def _slope(self, point: Point, index: int) -> float:
+        """The loss that the next bit of a variable is expected to remove, for each unit of cost."""
+        losses, level = self.sensitivity[index], point[index]
+        return (losses.get(level, math.inf) - losses.get(level + 1, 0)) / self._prices[index]
+
+    def _climb(self, point: Point, good: Callable[[Point], bool]) -> Point:
+        space = self._space
+        while not good(point) and point != self._generous:
+            gains = {
+                index: (space.upper(point) - space.upper(moved(point, index, 1))) / self._prices[index]
+                for index in self._can_raise(point)
+            }
+            if not gains:
+                return self._generous
+            if max(gains.values()) <= 0:  # the loss is flat or noisy here, so trust the sweeps
+                gains = {index: self._slope(point, index) for index in gains}
+            point = moved(point, max(gains, key=gains.__getitem__), 1)
+        return point
+
+    def _trade(self, point: Point, index: int) -> Point | None:
+        """A cheaper point in the budget that has a bit less of one variable, and perhaps more of others."""
+        space, trial, saving = self._space, moved(point, index, -1), self._prices[index]
+        for _ in range(_MOST_TRADED_BITS + 1):
+            if space.fits(trial):
+                return trial if space.cost(trial) < space.cost(point) else None
+            affordable = [
+                other for other in self._can_raise(trial) if other != index and self._prices[other] < saving
+            ]
+            if not affordable or space.upper(trial) > _SWEEP_END * space.design.budget:
+                return None
+            best = max(affordable, key=lambda other, at=trial: self._slope(at, other))  # type: ignore[misc]
+            trial, saving = moved(trial, best, 1), saving - self._prices[best]
+        return None
+
+    def cheapest(self) -> Point:
+        """The best point found whose budget also holds on fresh trials, or else the generous one."""
+        space = self._space
+        point, before = self._climb(self._start, space.fits), None
+        while point != before:
+            before = point
+            for index in sorted(self._indices, key=lambda index: -self._prices[index]):
+                point = self._trade(point, index) or point
+        return self._climb(point, lambda each: space.fits(each) and space.holds(each))
+
+    def trace_front(self, chosen: Point) -> None:
+        """Measure and cost some points on either side of `chosen`, two best bits apart."""
+        space, richer, poorer = self._space, chosen, chosen
+        for _ in range(_FRONT_STEPS):
+            for _ in range(2):
+                if room := self._can_raise(richer):
+                    richer = moved(richer, max(room, key=lambda index: self._slope(richer, index)), 1)
+                lower = {index: moved(poorer, index, -1) for index in self._indices}
+                slopes = {
+                    index: self._slope(each, index) for index, each in lower.items() if space.params(each)
+                }
+                if slopes and space.loss(poorer) < _SWEEP_END * space.design.budget:
+                    poorer = lower[min(slopes, key=slopes.__getitem__)]
+            for point in (richer, poorer):
+                space.measure(point)
+                space.cost(point)

@@ -1,0 +1,135 @@
+"""The candidates of a search, each a tuple of widths and knob values, with their loss and cost."""
+
+import logging
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from fxmodem.design import Design
+from fxmodem.fixed import Format, InputError
+from fxmodem.fixed.core.params import Params
+from fxmodem.hdl.toolchain import cost
+from fxmodem.hdl.toolchain.parts import Resources
+from fxmodem.sim.montecarlo import Experiment, Measurement
+
+log = logging.getLogger(__name__)
+
+Point = tuple[int, ...]
+
+_SEARCH, _CONFIRMATION = 0, 1  # streams of the design's seed
+CONFIRMATION_FACTOR = 4
+_MOST_RANGE_STEPS = 24
+
+
+@dataclass(frozen=True)
+class Variable:
+    """The width of a format that is not pinned, or the value of a knob that is not."""
+
+    name: str
+    is_format: bool
+    low: int
+    high: int
+
+
+class Space:
+    """Measures candidates once each: all on the same trials, and the finalists on fresh ones."""
+
+    def __init__(self, design: Design) -> None:
+        self.design, params = design, design.params
+        self._signals = [signal for signal in params.signals if signal.name not in params.pinned_formats]
+        knobs = [knob for knob in params.knobs if knob.name not in params.model_fields_set]
+        self.variables = [Variable(s.name, True, s.min_width, s.max_width) for s in self._signals]
+        self.variables += [Variable(knob.name, False, knob.low, knob.high) for knob in knobs]
+        self._ranges: dict[str, Format] = {
+            signal.name: params.formats[signal.name] for signal in self._signals
+        }
+        self.default = (
+            *(each.width for each in self._ranges.values()),
+            *(getattr(params, k.name) for k in knobs),
+        )
+        trials = design.block.search_trials
+        self.trials = Experiment(design.block, params, (design.seed, _SEARCH), trials)
+        self.fresh_trials = Experiment(
+            design.block, params, (design.seed, _CONFIRMATION), CONFIRMATION_FACTOR * trials
+        )
+        self.measured: dict[Point, Measurement | None] = {}
+        self.costed: dict[Point, Resources] = {}
+        self._confirmed: dict[Point, Measurement] = {}
+
+    def params(self, point: Point) -> Params | None:
+        """None where the point is out of bounds, or the block refuses the combination."""
+        levels = list(zip(self.variables, point, strict=True))
+        if not all(variable.low <= level <= variable.high for variable, level in levels):
+            return None
+        formats = {v.name: self._ranges[v.name].with_width(level) for v, level in levels if v.is_format}
+        try:
+            return self.design.params.replace(
+                formats, **{v.name: level for v, level in levels if not v.is_format}
+            )
+        except InputError:
+            return None
+
+    def legal(self, point: Point) -> Params:
+        params = self.params(point)
+        assert params is not None
+        return params
+
+    def raised(self, point: Point, steps: int, indices: Iterable[int] | None = None) -> Point:
+        """`point` with each variable (or those of `indices`) up to `steps` higher, as far as is legal."""
+        for index in range(len(point)) if indices is None else indices:
+            higher = (moved(point, index, step) for step in range(steps, 0, -1))
+            point = next((each for each in higher if self.params(each) is not None), point)
+        return point
+
+    def measure(self, point: Point) -> Measurement | None:
+        if point not in self.measured:
+            params = self.params(point)
+            self.measured[point] = None if params is None else self.trials.measure(params)
+            log.debug(f"{len(self.measured)} candidates measured")
+        return self.measured[point]
+
+    def loss(self, point: Point) -> float:
+        return measured.loss if (measured := self.measure(point)) else math.inf
+
+    def upper(self, point: Point) -> float:
+        """The top of the loss's confidence interval, which is what the budget must cover."""
+        return measured.ci95[1] if (measured := self.measure(point)) else math.inf
+
+    def fits(self, point: Point) -> bool:
+        return self.upper(point) <= self.design.budget
+
+    def confirm(self, point: Point) -> Measurement:
+        if point not in self._confirmed:
+            self._confirmed[point] = self.fresh_trials.measure(self.legal(point))
+        return self._confirmed[point]
+
+    def holds(self, point: Point) -> bool:
+        """Whether the budget is met on the fresh trials."""
+        return self.confirm(point).ci95[1] <= self.design.budget
+
+    def cost(self, point: Point) -> float:
+        if point not in self.costed:
+            self.costed[point] = cost.predict(self.design.block.rtl(self.legal(point)))
+        return cost.lut_equivalents(self.costed[point])
+
+    def fit_ranges(self, point: Point) -> None:
+        """Give each signal the fewest integer bits with which it never overflows at `point`."""
+        for name in (signal.name for signal in self._signals if signal.integer == "range"):
+            start = self._ranges[name]
+
+            def overflows(integer: int, name: str = name, start: Format = start) -> bool:
+                self._ranges[name] = start.with_integer(integer)
+                params = self.params(point)
+                return params is None or self.trials.measure(params).overflows[name] > 0
+
+            steps = range(1, _MOST_RANGE_STEPS)
+            if overflows(start.integer):
+                change = next((step for step in steps if not overflows(start.integer + step)), 0)
+            else:
+                change = next((1 - step for step in steps if overflows(start.integer - step)), 0)
+            self._ranges[name] = start.with_integer(start.integer + change)
+        self.measured.clear()
+
+
+def moved(point: Point, index: int, step: int) -> Point:
+    return (*point[:index], point[index] + step, *point[index + 1 :])

@@ -1,0 +1,146 @@
+"""The cocotb test, which runs inside the simulator.
+
+It plays the scenarios of plan.json and writes what it saw to observed.json; `cosim` judges that.
+It imports nothing else of fxmodem, so that the simulator starts quickly.
+"""
+
+import json
+import logging
+import random
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.triggers import RisingEdge
+from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
+
+CLOCK_NS = 10
+_HEARTBEAT_CLOCKS = 256
+
+
+class _FaultError(Exception):
+    """The design broke a rule; the arguments are the kind of fault and its description."""
+
+
+def _random_pauses(rng: random.Random, chances: list[float]) -> Iterator[bool]:
+    """Stretches of random length, each with its own chance of a pause."""
+    while True:
+        chance = rng.choice(chances)
+        for _ in range(rng.randint(1, 120)):
+            yield rng.random() < chance
+
+
+class _Bench:
+    def __init__(self, dut: Any, plan: dict[str, Any]) -> None:
+        self.dut, self.plan, self.clock = dut, plan, 0
+        self.edge = RisingEdge(dut.clk)
+        logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
+        self.source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), dut.clk, dut.rst, byte_lanes=1)
+        self.sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, dut.rst, byte_lanes=1)
+
+    async def tick(self) -> None:
+        await self.edge
+        self.clock += 1
+        if self.clock % _HEARTBEAT_CLOCKS == 0:
+            print(f"clock {self.clock}", flush=True)
+
+    async def reset(self, clocks: int) -> None:
+        self.source.clear()
+        self.dut.rst.value = 1
+        for _ in range(clocks):
+            await self.tick()
+        self.dut.rst.value = 0
+        self.sink.clear()
+
+    def check_known(self) -> None:
+        dut = self.dut
+        for name in (
+            "s_axis_tready",
+            "m_axis_tvalid",
+            *(["m_axis_tdata"] if dut.m_axis_tvalid.value == 1 else []),
+        ):
+            if not (value := getattr(dut, name).value).is_resolvable:
+                raise _FaultError("unknown", f"{name} is {value}")
+
+    async def play(self, scenario: dict[str, Any], seen: dict[str, Any]) -> None:
+        dut, plan, rng = self.dut, self.plan, random.Random(scenario["seed"])
+        source_pauses, sink_pauses = (
+            _random_pauses(rng, scenario[side]) for side in ("source_pauses", "sink_pauses")
+        )
+        inputs, due, cut = len(scenario["words"]), scenario["outputs"], scenario["cut_by_reset"]
+        taken, given = seen["taken"], seen["given"]
+        self.source.send_nowait(AxiStreamFrame(scenario["words"]))
+        offered, idle, refused, release = None, 0, 0, 0
+        while self.clock < plan["stop_at"]:
+            finished = len(taken) == inputs and len(given) >= due
+            if (finished and idle > plan["quiet"]) or (cut and len(taken) == inputs):
+                return
+            if len(given) > due:
+                raise _FaultError("extra", f"it gave more than the {due} beats due")
+            if idle > plan["patience"]:
+                raise _FaultError(
+                    "hung",
+                    f"no beat moved for {idle} clocks, with {len(taken)} of {inputs} in and {len(given)} of {due} out",
+                )
+            # A blocked output opens only once the input has backed up, and then only for a while.
+            if refused > plan["backed_up"]:
+                refused, release = 0, rng.randint(1, plan["backed_up"] * 4)
+            release -= 1
+            blocked = scenario["block_output"] and release < 0 and len(taken) < inputs
+            self.source.pause, self.sink.pause = next(source_pauses), next(sink_pauses) or blocked
+            await self.tick()
+            idle += not (self.source.pause or self.sink.pause)
+            if dut.s_axis_tvalid.value:
+                refused += 1
+                if dut.s_axis_tready.value:
+                    taken.append(self.clock)
+                    idle = refused = 0
+            word = int(dut.m_axis_tdata.value) if dut.m_axis_tvalid.value else None
+            if offered is not None and word != offered:
+                raise _FaultError("handshake", "a beat was withdrawn or changed before it was taken")
+            offered = word
+            if word is not None and dut.m_axis_tready.value:
+                given.append(self.clock)
+                seen["words"].append(word)
+                offered, idle = None, 0
+                self.sink.clear()
+
+
+def _check_ports(dut: Any, widths: dict[str, int]) -> None:
+    for name, width in widths.items():
+        if not hasattr(dut, name):
+            raise _FaultError("ports", f"there is no port {name}")
+        if len(getattr(dut, name)) != width:
+            raise _FaultError(
+                "ports", f"{name} has {len(getattr(dut, name))} bits where the design has {width}"
+            )
+
+
+@cocotb.test()
+async def play_plan(dut: Any) -> None:
+    plan = json.loads(Path("plan.json").read_text())
+    observed: dict[str, Any] = {"scenarios": [], "fault": None, "finished": False}
+    bench = None
+    try:
+        _check_ports(dut, plan["ports"])
+        dut.rst.value = 1
+        bench = _Bench(dut, plan)
+        Clock(dut.clk, CLOCK_NS, "ns").start(start_high=False)
+        for index, scenario in enumerate(plan["scenarios"]):
+            await bench.reset(1 if index else 2)
+            observed["scenarios"].append({"taken": [], "given": [], "words": []})
+            await bench.play(scenario, observed["scenarios"][-1])
+        observed["finished"] = True
+    except _FaultError as fault:
+        observed["fault"] = fault.args
+    finally:
+        # An X raises in whichever driver reads it first, and that cancels this task.
+        if bench and not (observed["finished"] or observed["fault"]):
+            try:
+                bench.check_known()
+            except _FaultError as fault:
+                observed["fault"] = fault.args
+        observed["clocks"] = bench.clock if bench else 0
+        Path("observed.json").write_text(json.dumps(observed))

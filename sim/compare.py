@@ -1,0 +1,37 @@
+"""Finds where two streams of codes differ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fxmodem.fixed.core.port import Port, beat_count
+from fxmodem.models.arrays import Beats
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    beat: int
+    field: str
+    expected: int
+    actual: int
+
+    def describe(self, port: Port) -> str:
+        step = next(lane for lane in port.lanes if lane.name == self.field).field.format.step
+        return (
+            f"beat {self.beat}, field {self.field}: the model gives {self.expected} ({self.expected * step:.6g}) "
+            f"and the RTL {self.actual} ({self.actual * step:.6g})"
+        )
+
+
+def compare(port: Port, expected: Beats, actual: Beats, first_beat: int = 0) -> tuple[int, Mismatch | None]:
+    """How many of the beats that both have differ, and the first difference."""
+    count = min(beat_count(expected), beat_count(actual))
+    wrong = np.array([lane.of(expected)[:count] != lane.of(actual)[:count] for lane in port.lanes])
+    beats = np.flatnonzero(wrong.any(axis=0))
+    if not len(beats):
+        return 0, None
+    beat = int(beats[0])
+    lane = port.lanes[int(wrong[:, beat].argmax())]
+    return len(beats), Mismatch(
+        first_beat + beat, lane.name, int(lane.of(expected)[beat]), int(lane.of(actual)[beat])
+    )

@@ -1,0 +1,210 @@
+"""Holds Verilog to the bit-true model, beat by beat."""
+
+import logging
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fxmodem.fixed.core.params import Model, Params
+from fxmodem.fixed.core.port import beat_count
+from fxmodem.hdl.toolchain.cache import scratch
+from fxmodem.hdl.toolchain.tools import ToolError, ToolTimeoutError
+from fxmodem.hdl.toolchain.verilog import Verilog
+from fxmodem.models.arrays import Beats
+from fxmodem.sim import scenarios, simulators
+from fxmodem.sim.compare import Mismatch, compare
+from fxmodem.sim.harness import RtlModel, patience
+from fxmodem.sim.scenarios import Scenario, Stimulus
+from fxmodem.sim.simulators import Simulator
+
+log = logging.getLogger(__name__)
+
+BULK_CLOCKS = 1 << 21
+
+
+@dataclass
+class Verdict:
+    """`fault` is the kind of the first failure, or None. `beats` counts output beats compared."""
+
+    simulator: str
+    beats: int = 0
+    input_beats: int = 0
+    mismatches: int = 0
+    latency: int | None = None
+    samples_per_clock: float | None = None
+    scenarios: list[dict[str, Any]] = field(default_factory=list)
+    fault: str | None = None
+    message: str | None = None
+    first_mismatch: Mismatch | None = None
+    waveform: str | None = None
+
+
+@dataclass
+class Cosimulation:
+    """Checks `verilog` against fresh instances of `model`, on the input that `stimulus` gives."""
+
+    verilog: Verilog
+    params: Params
+    model: Callable[[], Model]
+    stimulus: Stimulus
+    simulator: Simulator = "verilator"
+    seed: int = 1
+
+    def run(
+        self, beats: int | None = None, waveform: Path | None = None, bulk_clocks: int = BULK_CLOCKS
+    ) -> Verdict:
+        """Play the scenarios, of `beats` input beats each; under Verilator, a long run at full rate follows.
+
+        On a failure, the scenario is played again to write `waveform`.
+        """
+        self._verdict = verdict = Verdict(self.simulator)
+        self._replay: tuple[Sequence[Scenario], float] | None = None
+        rng, group = np.random.default_rng([self.seed, 2]), self.params.group[0]
+        count = (
+            max(-(-beats // group), 2) * group
+            if beats
+            else scenarios.default_length(group, self.verilog.samples_per_clock)
+        )
+        planned = scenarios.bench_scenarios(self.params, self.stimulus, count, rng)
+        if observed := self._play(planned):
+            self._judge(planned, observed)
+        if not verdict.fault and self.simulator == "verilator" and bulk_clocks:
+            self._run_bulk(round(bulk_clocks * self.verilog.samples_per_clock), rng)
+        if self._replay and waveform:
+            self._play(*self._replay, waveform)
+        return verdict
+
+    def _fail(self, fault: str, message: str) -> None:
+        if not self._verdict.fault:
+            self._verdict.fault, self._verdict.message = fault, message
+
+    def _plan(self, planned: Sequence[Scenario], stop_at: float) -> dict[str, Any]:
+        inputs, outputs = self.params.input_port, self.params.output_port
+        handshakes = ("clk", "rst", "s_axis_tvalid", "s_axis_tready", "m_axis_tvalid", "m_axis_tready")
+        return {
+            "ports": {
+                **dict.fromkeys(handshakes, 1),
+                "s_axis_tdata": 8 * inputs.size,
+                "m_axis_tdata": 8 * outputs.size,
+            },
+            "patience": patience(self.verilog, self.params),
+            "quiet": self.params.group[0] + min(self.verilog.latency, 1000) + 20,
+            "backed_up": round(1 / self.verilog.samples_per_clock) + 8,
+            "stop_at": stop_at,
+            "scenarios": [
+                {
+                    **{name: value for name, value in vars(scenario).items() if name != "inputs"},
+                    "seed": f"{self.seed} {scenario.name}",
+                    "words": [
+                        int.from_bytes(row.tobytes(), "little") for row in inputs.pack(scenario.inputs)
+                    ],
+                    "outputs": self.params.output_count(beat_count(scenario.inputs)),
+                }
+                for scenario in planned
+            ],
+        }
+
+    def _play(
+        self, planned: Sequence[Scenario], stop_at: float = np.inf, waveform: Path | None = None
+    ) -> dict[str, Any] | None:
+        top = self.verilog.top
+        with scratch() as folder:
+            log.info(f"Compiling with {self.simulator}" + (" for a waveform" if waveform else ""))
+            try:
+                command = simulators.compile_bench(
+                    self.simulator, self.verilog.text, top, folder, bool(waveform)
+                )
+            except ToolError as error:
+                self._fail("compile", f"the Verilog did not compile. {error}")
+                return None
+            log.info(f"Simulating {sum(beat_count(each.inputs) for each in planned)} beats under cocotb")
+            try:
+                observed = simulators.run_bench(
+                    self.simulator, command, top, folder, self._plan(planned, stop_at)
+                )
+            except ToolTimeoutError as error:
+                self._fail("hung", f"the design hung, perhaps in a combinational loop: {error}")
+                return None
+            except ToolError as error:
+                self._fail("incomplete", str(error))
+                return None
+            if waveform:
+                waveform.parent.mkdir(parents=True, exist_ok=True)
+                partial = shutil.move(
+                    folder / simulators.WAVEFORM, waveform.with_name(f".{waveform.name}.partial")
+                )
+                self._verdict.waveform = str(Path(partial).replace(waveform))
+            return observed
+
+    def _count(self, name: str, inputs: int, expected: Beats, actual: Beats) -> Mismatch | None:
+        verdict = self._verdict
+        wrong, first = compare(self.params.output_port, expected, actual)
+        if not verdict.scenarios or verdict.scenarios[-1]["name"] != name:
+            verdict.scenarios.append({"name": name, "input_beats": 0, "beats": 0, "mismatches": 0})
+        for key, count in (("input_beats", inputs), ("beats", beat_count(actual)), ("mismatches", wrong)):
+            verdict.scenarios[-1][key] += count
+            setattr(verdict, key, getattr(verdict, key) + count)
+        if first and not verdict.fault:
+            verdict.first_mismatch = first
+            self._fail("mismatch", f'mismatch in "{name}" at {first.describe(self.params.output_port)}')
+            return first
+        return None
+
+    def _judge(self, planned: Sequence[Scenario], observed: dict[str, Any]) -> None:
+        port, played = self.params.output_port, observed["scenarios"]
+        for index, (scenario, seen) in enumerate(zip(planned, played, strict=False)):
+            octets = b"".join(word.to_bytes(port.size, "little") for word in seen["words"])
+            actual = port.unpack(np.frombuffer(octets, np.uint8).reshape(-1, port.size))
+            if first := self._count(
+                scenario.name, len(seen["taken"]), self.model().process(scenario.inputs), actual
+            ):
+                self._replay = planned[: index + 1], seen["given"][first.beat] + 2
+        if observed["fault"] and not self._verdict.fault:
+            fault, message = observed["fault"]
+            if fault == "ports":
+                self._fail(
+                    fault, f"the ports differ: {message}. Give the design that this Verilog was made from"
+                )
+            else:
+                what = {"hung": "the design hung", "unknown": "an output is X or Z"}.get(
+                    fault, "the stream rules are broken"
+                )
+                self._fail(
+                    fault,
+                    f'{what} in "{planned[len(played) - 1].name}", clock {observed["clocks"]}: {message}',
+                )
+                self._replay = planned[: len(played)], observed["clocks"] + 2
+        if observed["finished"]:
+            self._judge_timing(played[0]["taken"], played[0]["given"])
+
+    def _judge_timing(self, taken: list[int], given: list[int]) -> None:
+        verdict, verilog, group = self._verdict, self.verilog, self.params.group[0]
+        verdict.latency = given[0] - taken[group - 1]
+        verdict.samples_per_clock = (len(taken) - group) / (taken[-1] - taken[group - 1])
+        if verdict.latency != verilog.latency:
+            self._fail(
+                "timing", f"the latency is {verdict.latency} clocks where the design states {verilog.latency}"
+            )
+        if verdict.samples_per_clock < verilog.samples_per_clock * (1 - 1e-9):
+            rates = f"{verdict.samples_per_clock:.4g} samples a clock where the design states {verilog.samples_per_clock:.4g}"
+            self._fail("timing", f"it sustains {rates}")
+
+    def _run_bulk(self, total: int, rng: np.random.Generator) -> None:
+        log.info(f"Simulating {total} more beats at full rate")
+        rtl = RtlModel(self.verilog, self.params)
+        for scenario in scenarios.bulk_scenarios(self.params, self.stimulus, total, rng):
+            rtl.reset()
+            try:
+                actual = rtl.process(scenario.inputs)
+                self._count(
+                    "long run", beat_count(scenario.inputs), self.model().process(scenario.inputs), actual
+                )
+            except ToolError as error:
+                self._fail("hung", f'the design hung in "long run": {error}')
+            if self._verdict.fault:
+                self._replay = [scenario], np.inf
+                return

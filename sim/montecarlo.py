@@ -1,0 +1,126 @@
+"""Measures what a bit-true model loses against float, on shared random numbers."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxmodem.fixed.core.jit import core_count
+from fxmodem.fixed.core.params import BitTrueModel, Model, Params
+from fxmodem.models.arrays import Beats, Floats
+
+_KEPT_BYTES = 256 << 20
+
+_Params = TypeVar("_Params", bound=Params, contravariant=True)
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A figure in the link's own terms: `from_score` of the mean of the trials' scores."""
+
+    name: str
+    unit: str
+    from_score: Callable[[Floats], Floats]
+    higher_is_better: bool = False
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A stretch of input in real units, and whatever the score needs to know of the truth."""
+
+    inputs: Beats
+    truth: NDArray[Any]
+
+
+class Subject(Protocol, Generic[_Params]):
+    """What the engine needs of a block."""
+
+    @property
+    def metric(self) -> Metric: ...
+    def float_model(self, params: _Params) -> Model: ...
+    def fixed_model(self, params: _Params) -> BitTrueModel: ...
+    def stimulus(self, params: _Params, rng: np.random.Generator) -> Trial: ...
+    def score(self, params: _Params, trial: Trial, outputs: Beats) -> float: ...
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`loss` is positive where fixed is worse. `ci95` bounds it with 95% confidence."""
+
+    reference: float
+    fixed: float
+    loss: float
+    ci95: tuple[float, float]
+    overflows: Counter[str]
+
+
+def paired_loss(metric: Metric, reference: Floats, fixed: Floats) -> tuple[float, tuple[float, float]]:
+    """The loss over paired scores, and its jackknife interval."""
+    from scipy.special import stdtrit
+
+    sign, count = -1 if metric.higher_is_better else 1, len(fixed)
+
+    def loss(reference_mean: Floats, fixed_mean: Floats) -> Floats:
+        return sign * (metric.from_score(fixed_mean) - metric.from_score(reference_mean))
+
+    value = float(loss(np.asarray(reference.mean()), np.asarray(fixed.mean())))
+    left_out = loss(*((scores.sum() - scores) / (count - 1) for scores in (reference, fixed)))
+    margin = float(stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * left_out.var()))
+    return value, (value - margin, value + margin)
+
+
+class Experiment:
+    """`count` trials, fixed by `seed` alone, on which any number of candidates can be measured.
+
+    Candidates must differ from `params` only in ways that leave the stimulus and float as they are.
+    Trials are kept while they fit in 256 MB, and drawn again past that.
+    """
+
+    def __init__(self, subject: Subject[Any], params: Params, seed: Sequence[int], count: int) -> None:
+        self._subject, self._params, self._seed, self.count = subject, params, seed, count
+        first = self._draw(0)
+        size = sum(values.nbytes for values in (*first.inputs.values(), first.truth))
+        self._kept: list[Trial | None] = [first, *[None] * (min(count, _KEPT_BYTES // size) - 1)]
+        self._reference: Floats | None = None
+
+    def _draw(self, index: int) -> Trial:
+        return self._subject.stimulus(self._params, np.random.default_rng([*self._seed, index]))
+
+    def trial(self, index: int) -> Trial:
+        if index >= len(self._kept):
+            return self._draw(index)
+        trial = self._kept[index] = self._kept[index] or self._draw(index)
+        return trial
+
+    def measure(self, candidate: Params) -> Measurement:
+        subject, needs_reference = self._subject, self._reference is None
+
+        def run(index: int) -> tuple[float, float, Counter[str]]:
+            trial, model = self.trial(index), subject.fixed_model(candidate)
+            outputs = model.process(candidate.input_port.encode(trial.inputs, model.overflows))
+            score = subject.score(candidate, trial, candidate.output_port.decode(outputs))
+            if not needs_reference:
+                return 0.0, score, model.overflows
+            ideal = subject.float_model(self._params).process(trial.inputs)
+            return subject.score(self._params, trial, ideal), score, model.overflows
+
+        reference, scores, overflows = zip(*parallel_map(run, self.count), strict=True)
+        if self._reference is None:
+            self._reference = np.array(reference)
+        fixed, metric = np.array(scores), subject.metric
+        values = (float(metric.from_score(np.asarray(each.mean()))) for each in (self._reference, fixed))
+        return Measurement(*values, *paired_loss(metric, self._reference, fixed), sum(overflows, Counter()))
+
+
+def parallel_map(function: Callable[[int], _Result], count: int) -> list[_Result]:
+    """`function` of 0 to `count` − 1, in order, on every core."""
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        return list(pool.map(function, range(count)))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,44 @@
+"""RTL against the bit-true model for settings and formats drawn at random."""
+
+from typing import Literal, get_args, get_origin
+
+import pytest
+from hypothesis import Phase, assume, given, settings
+from hypothesis import strategies as st
+
+from fxmodem import InputError, load_design
+from fxmodem.blocks import CATALOGUE
+from support import assert_bit_exact
+
+RANGES = {"block_length": (16, 90), "iterations": (0, 4)}
+
+
+@st.composite
+def designs(draw, name):
+    kind, chosen = CATALOGUE[name].params_type, {}
+    ranges = {**RANGES, **{knob.name: (knob.low, knob.high) for knob in kind().knobs}}
+    for key, field in kind.model_fields.items():
+        if get_origin(field.annotation) is Literal:
+            chosen[key] = draw(st.sampled_from(get_args(field.annotation)))
+        elif field.annotation is bool or key in ranges:
+            chosen[key] = draw(st.integers(*ranges[key]) if key in ranges else st.booleans())
+    try:
+        formats = {}
+        for signal in kind(**chosen).signals:
+            integer = signal.default.integer + (draw(st.integers(-3, 2)) if signal.integer == "range" else 0)
+            width = draw(st.integers(signal.min_width, signal.max_width))
+            formats[signal.name] = str(signal.default.with_integer(integer).with_width(width))
+        return load_design(name, {"params": chosen, "formats": formats})
+    except InputError:
+        assume(False)
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("draws", [3, pytest.param(60, marks=pytest.mark.slow)])
+def test_any_legal_design_is_bit_exact(name, draws):
+    @settings(max_examples=draws, phases=[Phase.generate])
+    @given(designs(name))
+    def check(design):
+        assert_bit_exact(design, beats=max(48, 10 * design.params.group[0]))
+
+    check()

@@ -1,0 +1,62 @@
+import os
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from fxmodem.hdl.toolchain import cache, tools
+
+
+@pytest.fixture
+def own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("FXMODEM_CACHE", str(tmp_path / "a cache"))
+    return tmp_path / "a cache"
+
+
+def test_a_build_is_made_once_for_each_key(own_cache):
+    made = []
+    folders = [cache.cached("kind", (key,), made.append) for key in (1, 2, 1)]
+    assert len(made) == 2
+    assert folders[0] == folders[2] != folders[1]
+
+
+def test_a_failed_build_leaves_nothing(own_cache):
+    def fail(folder):
+        (folder / "half").touch()
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        cache.cached("kind", (1,), fail)
+    assert not list((own_cache / "kind").iterdir())
+
+
+def test_builds_that_race_get_the_same_whole_folder(own_cache):
+    def make(folder):
+        time.sleep(0.1)
+        (folder / "result").write_text("whole")
+
+    with ThreadPoolExecutor(4) as pool:
+        folders = set(pool.map(lambda _: cache.cached("kind", (1,), make), range(4)))
+    assert [(folder / "result").read_text() for folder in folders] == ["whole"]
+    assert set((own_cache / "kind").iterdir()) == folders
+
+
+def test_a_failure_quotes_the_tools_error(tmp_path):
+    with pytest.raises(tools.ToolError, match="demo failed:\n  ERROR: no such cell"):
+        tools.run("demo", [sys.executable, "-c", "print('fine'); exit('ERROR: no such cell')"], tmp_path)
+
+
+def test_a_silent_tool_is_stopped_with_its_children(tmp_path):
+    with pytest.raises(tools.ToolTimeoutError):
+        tools.run("demo", ["sh", "-c", "sleep 60 & echo $! > child; wait"], tmp_path, silence=0.5)
+    status = os.popen(f"ps -o stat= -p {int(Path(tmp_path, 'child').read_text())}")
+    with status:
+        assert status.read().strip()[:1] in ("", "Z")
+
+
+def test_a_missing_tool_says_how_to_get_it(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(tools.MissingToolError, match="apt install iverilog"):
+        tools.ICARUS.command()

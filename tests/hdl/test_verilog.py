@@ -1,0 +1,80 @@
+import os
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from fxmodem import load_design
+from fxmodem.blocks import CATALOGUE
+from fxmodem.hdl.toolchain import tools
+from fxmodem.hdl.toolchain.verilog import export, top_module
+
+
+def test_the_text_is_the_same_from_another_process_folder_and_cache(tmp_path):
+    variables = {**os.environ, "FXMODEM_CACHE": str(tmp_path / "cache"), "PYTHONHASHSEED": "7"}
+    subprocess.run(
+        [sys.executable, "-m", "fxmodem", "verilog", "phase", "-o", "."],
+        cwd=tmp_path,
+        env=variables,
+        check=True,
+    )
+    assert (tmp_path / "fxmodem_phase.v").read_bytes() == load_design("phase").export().text.encode()
+
+
+def test_the_header_gives_ports_latency_and_a_design_that_writes_the_same_file(tmp_path):
+    exported = load_design("cordic", {"formats.input": "s10/9", "params.stages": 9}).export()
+    header = "\n".join(line[3:] for line in exported.text.splitlines() if line.startswith("//"))
+    assert f"Latency: {exported.latency} clocks" in header
+    assert re.search(r"\[25:16\] +sample\.q +s10/9", header)
+    source = header[header.index("version = ") :]
+    assert tomllib.loads(source)["params"]["stages"] == 9
+    (tmp_path / "again.toml").write_text(source)
+    assert load_design(tmp_path / "again.toml").export().text == exported.text
+
+
+def test_blocks_and_variants_of_one_block_share_a_project(tmp_path):
+    designs = [*map(load_design, CATALOGUE), load_design("cordic", {"params.mode": "vectoring"})]
+    for index, design in enumerate(designs):
+        text = design.export().text
+        assert re.findall(r"^module (\w+)", text, re.M) == [design.name]
+        assert "\\" not in text
+        (tmp_path / f"{index}.v").write_text(text)
+    tools.run(
+        "iverilog",
+        [*tools.ICARUS.command(), "-g2005", *(f"{index}.v" for index in range(len(designs)))],
+        tmp_path,
+    )
+    assert len({design.name for design in designs}) == len(designs)
+
+
+def test_the_smallest_design_has_no_empty_module_or_zero_width_signal():
+    formats = {"input": "s2/1", "angle": "s3/3", "inner": "s5/2", "inner_angle": "s4/4", "output": "s2/0"}
+    logic = load_design("cordic", {"params.stages": 2, "formats": formats}).export().logic
+    assert logic.count("endmodule") == 1
+    assert "always" in logic
+    assert not re.search(r"\[-1:0\]|\b0'[hb]|\{ *\}", logic)
+
+
+def test_buffers_are_not_spelled_out_word_by_word():
+    assert len(load_design("phase", {"params.block_length": 4096}).export().text.splitlines()) < 2500
+
+
+def test_text_cannot_leave_the_header_comment():
+    design = load_design("adc")
+    exported = export(design.block.rtl(design.params), design.params, "top", ["a\nmodule evil;\rendmodule"])
+    assert "evil" in exported.text
+    assert "evil" not in exported.logic
+
+
+@pytest.mark.parametrize(
+    ("text", "top"),
+    [
+        ("// module comment\nmodule inner; endmodule module outer; inner u(); endmodule", "outer"),
+        ("module a; endmodule module wanted; endmodule", "wanted"),
+        ("nothing here", "wanted"),
+    ],
+)
+def test_the_top_module_of_a_users_file(text, top):
+    assert top_module(text, "wanted") == top

@@ -1,0 +1,124 @@
+"""What several test modules share."""
+
+import json
+import math
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from amaranth.sim import Simulator
+from click.testing import CliRunner
+from hypothesis import strategies as st
+
+from fxmodem.cli.commands import cli
+from fxmodem.fixed import Format
+from fxmodem.fixed.core.port import beat_count
+from fxmodem.sim.cosim import Cosimulation
+
+ROOT = Path(__file__).parent.parent
+ROUNDINGS = ("floor", "toward_zero", "half_up", "half_even", "half_away")
+OVERFLOWS = ("wrap", "saturate", "symmetric")
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the outside data file {name} is not beside this checkout")
+    return path
+
+
+def exact_cast(value, target, rounding, overflow):
+    """The code of a rational `value` and whether it overflowed, from the definitions."""
+    scaled = Fraction(value) * Fraction(2) ** target.fraction
+    half = Fraction(1, 2)
+    code = {
+        "floor": math.floor(scaled),
+        "toward_zero": math.trunc(scaled),
+        "half_up": math.floor(scaled + half),
+        "half_even": round(scaled),
+        "half_away": math.floor(abs(scaled) + half) * (-1 if scaled < 0 else 1),
+    }[rounding]
+    size = 2**target.width
+    low = -size // 2 if target.signed else 0
+    high = low + size - 1
+    if overflow == "symmetric" and target.signed:
+        low = -high
+    result = (code - low) % size + low if overflow == "wrap" else min(max(code, low), high)
+    return result, result != code
+
+
+def value_of(code, format):
+    return Fraction(int(code)) / Fraction(2) ** format.fraction
+
+
+def all_codes(format):
+    return np.arange(format.min_code, format.max_code + 1)
+
+
+def formats(widest=62, fractions=70):
+    return st.builds(Format, st.booleans(), st.integers(1, widest), st.integers(-fractions, fractions))
+
+
+def codes(format):
+    return st.integers(format.min_code, format.max_code) | st.sampled_from([format.min_code, format.max_code])
+
+
+def in_chunks(model, beats, sizes):
+    """The model's output when `beats` is cut into pieces of `sizes`, and then the rest."""
+    edges = [0, *np.minimum(np.cumsum(sizes), beat_count(beats)), beat_count(beats)]
+    pieces = [
+        model.process({k: v[a:b] for k, v in beats.items()}) for a, b in zip(edges, edges[1:], strict=False)
+    ]
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def evaluate(module, drive, outputs):
+    """Rows of the combinational `outputs` for each dictionary of input values in `drive`."""
+    rows = []
+
+    async def bench(context):
+        for values in drive:
+            for signal, value in values:
+                context.set(signal, int(value))
+            rows.append([context.get(output) for output in outputs])
+
+    simulator = Simulator(module)
+    simulator.add_testbench(bench)
+    simulator.run()
+    return rows
+
+
+def cosimulation(design, simulator="icarus", verilog=None):
+    block, params = design.block, design.params
+    return Cosimulation(
+        verilog or design.export(),
+        params,
+        lambda: block.fixed_model(params),
+        lambda rng: block.stimulus(params, rng).inputs,
+        simulator,
+    )
+
+
+def assert_bit_exact(design, beats, simulator="icarus", bulk_clocks=0):
+    verdict = cosimulation(design, simulator).run(beats, bulk_clocks=bulk_clocks)
+    assert verdict.fault is None, verdict.message
+    assert verdict.beats >= 4 * design.params.output_count(beats) > 0
+    return verdict
+
+
+class Outcome(NamedTuple):
+    status: int
+    stdout: str
+    stderr: str
+
+    @property
+    def json(self):
+        return json.loads(self.stdout)
+
+
+def fxmodem(*arguments):
+    """Run a command in this process. An exception that would be a traceback fails the test."""
+    result = CliRunner().invoke(cli, [str(each) for each in arguments], catch_exceptions=False)
+    return Outcome(result.exit_code, result.stdout, result.stderr)
