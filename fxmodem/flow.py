@@ -6,7 +6,6 @@ A result's `ok` says whether its checks passed, and `message` why not.
 import json
 import logging
 import os
-
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any

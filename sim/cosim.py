@@ -28,12 +28,16 @@ BULK_CLOCKS = 1 << 21
 
 @dataclass
 class Verdict:
-    """`fault` is the kind of the first failure, or None. `beats` counts output beats compared."""
+    """`fault` is the kind of the first failure, or None. `beats` counts output beats compared.
+
+    `clocks` counts those simulated under cocotb.
+    """
 
     simulator: str
     beats: int = 0
     input_beats: int = 0
     mismatches: int = 0
+    clocks: int = 0
     latency: int | None = None
     samples_per_clock: float | None = None
     scenarios: list[dict[str, Any]] = field(default_factory=list)
@@ -156,6 +160,7 @@ class Cosimulation:
 
     def _judge(self, planned: Sequence[Scenario], observed: dict[str, Any]) -> None:
         port, played = self.params.output_port, observed["scenarios"]
+        self._verdict.clocks = observed["clocks"]
         for index, (scenario, seen) in enumerate(zip(planned, played, strict=False)):
             octets = b"".join(word.to_bytes(port.size, "little") for word in seen["words"])
             actual = port.unpack(np.frombuffer(octets, np.uint8).reshape(-1, port.size))

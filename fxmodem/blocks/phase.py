@@ -10,6 +10,7 @@ from fxmodem.fixed.phase import PhaseModel, PhaseParams
 from fxmodem.models import adc, channel, phase
 from fxmodem.models.arrays import Beats
 from fxmodem.models.constellation import constellation
+from fxmodem.models.importance import draw_weighted_blocks
 from fxmodem.sim.montecarlo import Metric, Trial
 
 if TYPE_CHECKING:
@@ -46,17 +47,20 @@ class PhaseBlock(Block[PhaseParams]):
         blocks = max(_TRIAL_SAMPLES // length, 1)
         phases = rng.uniform(-np.pi, np.pi, blocks)
         levels = self.input_level(params) * 10 ** (rng.uniform(-1, 1, blocks) * _LEVEL_SPREAD_DB / 20)
-        received = channel.add_noise(
-            points.draw(rng, (blocks, length)), channel.noise_variance(params.ebn0_db, points.bits), rng
-        )
+        if params.start == "4p" and params.iterations:
+            symbols, weights = draw_weighted_blocks(points, rng, blocks, length)
+        else:
+            symbols, weights = points.draw(rng, (blocks, length)), np.ones(blocks)
+        received = channel.add_noise(symbols, channel.noise_variance(params.ebn0_db, points.bits), rng)
         received *= (levels * np.exp(1j * phases))[:, None]
         inputs: Beats = {"sample": received.ravel()}
         if params.start == "supplied":
             inputs["start"] = np.repeat(phases + rng.normal(0, _SUPPLIED_START_ERROR, blocks), length)
-        return Trial(inputs, phases)
+        return Trial(inputs, np.stack([phases, weights]))
 
     def score(self, params: PhaseParams, trial: Trial, outputs: Beats) -> float:
-        error = np.mean(phase.wrap_quadrant(outputs["phase"][:: params.group[1]] - trial.truth) ** 2)
+        phases, weights = trial.truth
+        error = np.mean(weights * phase.wrap_quadrant(outputs["phase"][:: params.group[1]] - phases) ** 2)
         if not params.derotate:
             return float(error)
         # What the rotation adds to a sample counts as the angle that would move it as far.

@@ -1,0 +1,119 @@
+"""Speed as ratios to a peer, measured in the same run. Each pair is first checked to agree."""
+
+import platform
+import time
+
+import numpy as np
+from apytypes import APyFixedArray
+from fxpmath import Fxp
+
+from fxmodem import load_design
+from fxmodem.fixed import quantize
+from fxmodem.fixed.core.jit import core_count
+from fxmodem.models.phase import wrap_quadrant
+from fxmodem.sim import scenarios
+from fxmodem.sim.cosim import Cosimulation
+from fxmodem.sim.harness import RtlModel
+
+
+def best_times(*functions, rounds=7):
+    """The least time of each. They take turns, so that a busy spell of the machine slows all alike."""
+    times = np.empty((rounds, len(functions)))
+    for row in times:
+        for index, function in enumerate(functions):
+            start = time.perf_counter()
+            function()
+            row[index] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def quantising():
+    def theirs(values):
+        return APyFixedArray.from_float(values, int_bits=1, frac_bits=11)
+
+    def ours(values):
+        return quantize(values, "s12/11", "half_away")
+
+    # Within range, where apytypes' wrapping and our saturation give the same codes.
+    rng = np.random.default_rng(1)
+    for count, rounds in ((1 << 16, 200), (10_000_000, 7)):
+        values = rng.uniform(-0.999, 0.999, count)
+        assert np.array_equal(ours(values).to_float(), theirs(values).to_numpy())
+        times = best_times(lambda v=values: ours(v), lambda v=values: theirs(v), rounds=rounds)
+        yield f"Quantising {count:,} values", "apytypes", *(times / count)
+
+    def fxp():
+        return Fxp(values, True, 12, 11, rounding="around")
+
+    values = values[: 1 << 16]
+    assert np.array_equal(quantize(values, "s12/11", "half_even").codes, fxp().val)
+    times = best_times(lambda: quantize(values, "s12/11", "half_even"), fxp)
+    yield f"Quantising {len(values):,} values", "fxpmath", *(times / len(values))
+
+
+def phase_estimation():
+    design = load_design("phase")
+    block, params = design.block, design.params
+    # NumPy is at its fastest on pieces that stay in cache, so both get the stream in such pieces.
+    pieces = [block.stimulus(params, np.random.default_rng([1, index])).inputs for index in range(16)]
+
+    def bit_true():
+        model = block.fixed_model(params)
+        return [
+            params.output_port.decode(model.process(params.input_port.encode(each)))["phase"]
+            for each in pieces
+        ]
+
+    def in_numpy():
+        estimates = []
+        for each in pieces:
+            r = each["sample"].reshape(-1, params.block_length)
+            theta = np.angle(-np.square(np.square(r)).sum(axis=1)) / 4
+            for _ in range(params.iterations):
+                signs = np.sign((r * np.exp(-1j * theta)[:, None]).view(float)).view(complex)
+                theta = np.angle(np.vecdot(signs, r))
+            estimates.append(theta)
+        return estimates
+
+    assert np.median(abs(wrap_quadrant(np.subtract(bit_true(), in_numpy())))) < np.radians(0.05)
+    count = sum(len(each["sample"]) for each in pieces)
+    yield "Bit-true `phase`, with quantising", "NumPy floats", *(best_times(bit_true, in_numpy) / count)
+
+
+def simulation(name):
+    design = load_design(name)
+    block, params, verilog = design.block, design.params, design.export()
+
+    def stimulus(rng):
+        return block.stimulus(params, rng).inputs
+
+    codes = scenarios.typical_codes(params, stimulus, 1 << 20, np.random.default_rng(1))
+    rtl, expected = RtlModel(verilog, params), block.fixed_model(params).process(codes)
+    assert all(np.array_equal(values, expected[field]) for field, values in rtl.process(codes).items())
+    clocks = rtl.clocks
+    bulk = best_times(lambda: rtl.process(codes), rounds=5)[0] / clocks
+
+    # The difference of two lengths leaves out cocotb's start-up.
+    bench, runs = Cosimulation(verilog, params, lambda: block.fixed_model(params), stimulus), {}
+    lengths = (2048, 16384)
+    times = best_times(
+        *(lambda n=n: runs.update({n: bench.run(n, bulk_clocks=0)}) for n in lengths), rounds=3
+    )
+    assert not any(verdict.fault for verdict in runs.values())
+    cocotb = (times[1] - times[0]) / (runs[lengths[1]].clocks - runs[lengths[0]].clocks)
+    yield f"A clock of `{name}` in the bulk harness", "cocotb on Verilator", bulk, cocotb
+
+
+def main():
+    print(f"{platform.machine()}, {core_count()} cores, Python {platform.python_version()}\n")
+    print("| Task | Peer | fxmodem (ns each) | Peer (ns each) | Ratio |\n| --- | --- | --- | --- | --- |")
+    for rows in (quantising(), phase_estimation(), simulation("cordic"), simulation("phase")):
+        for task, peer, ours, theirs in rows:
+            print(
+                f"| {task} | {peer} | {ours * 1e9:,.1f} | {theirs * 1e9:,.1f} | {theirs / ours:,.1f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
