@@ -59,10 +59,7 @@ def phase_estimation():
 
     def bit_true():
         model = block.fixed_model(params)
-        return [
-            params.output_port.decode(model.process(params.input_port.encode(each)))["phase"]
-            for each in pieces
-        ]
+        return [params.output_port.decode(model.process(params.input_port.encode(each)))["phase"] for each in pieces]
 
     def in_numpy():
         estimates = []
@@ -96,9 +93,7 @@ def simulation(name):
     # The difference of two lengths leaves out cocotb's start-up.
     bench, runs = Cosimulation(verilog, params, lambda: block.fixed_model(params), stimulus), {}
     lengths = (2048, 16384)
-    times = best_times(
-        *(lambda n=n: runs.update({n: bench.run(n, bulk_clocks=0)}) for n in lengths), rounds=3
-    )
+    times = best_times(*(lambda n=n: runs.update({n: bench.run(n, bulk_clocks=0)}) for n in lengths), rounds=3)
     assert not any(verdict.fault for verdict in runs.values())
     cocotb = (times[1] - times[0]) / (runs[lengths[1]].clocks - runs[lengths[0]].clocks)
     yield f"A clock of `{name}` in the bulk harness", "cocotb on Verilator", bulk, cocotb

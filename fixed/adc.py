@@ -23,9 +23,7 @@ class AdcParams(Params):
     clip_probability: float = pydantic.Field(
         1e-3, ge=1e-12, le=0.5, description="of I, and of Q, at a symbol error rate of 0.1"
     )
-    input_rms: float = pydantic.Field(
-        0.25, ge=1e-6, le=1e6, description="RMS level of the symbols at the input"
-    )
+    input_rms: float = pydantic.Field(0.25, ge=1e-6, le=1e6, description="RMS level of the symbols at the input")
     rounding: Rounding = pydantic.Field("half_even", description="rounding of the output")
     overflow: Overflow = pydantic.Field("saturate", description="what the output does past full scale")
     ebn0_db: float = pydantic.Field(20.0, ge=-20, le=100, description="Eb/N0 of the stimulus")

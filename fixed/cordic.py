@@ -29,9 +29,7 @@ class CordicParams(Params):
     )
     stages: int = pydantic.Field(14, ge=2, le=MOST_STAGES, description="micro-rotations")
     compensate: bool = pydantic.Field(False, description="divide out the gain of about 1.647")
-    angle_deg: float = pydantic.Field(
-        0.0, description="the rotation in `run`, for a file without that column"
-    )
+    angle_deg: float = pydantic.Field(0.0, description="the rotation in `run`, for a file without that column")
 
     @property
     def vectoring(self) -> bool:
@@ -51,9 +49,7 @@ class CordicParams(Params):
         integer = sample.integer + GROWTH_BITS
         width = max(integer + max(sample.fraction, chosen["output"].fraction + 3), 9)
         yield Signal("inner", Format(True, width, width - integer), "x and y between stages", "exact", 5, 37)
-        yield Signal(
-            "inner_angle", turns(chosen["angle"].width + 2), "z between stages, in turns", "exact", 4, 36
-        )
+        yield Signal("inner_angle", turns(chosen["angle"].width + 2), "z between stages, in turns", "exact", 4, 36)
         if self.compensate:
             width = min(chosen["output"].width + 1, 24)
             yield Signal("gain", Format(False, width, width), "the reciprocal of the gain", "exact")
@@ -104,9 +100,7 @@ class CordicParams(Params):
     def _tilt(self, magnitude: Floats) -> Floats:
         """In vectoring, how far from the x axis the exactly turned input can end."""
         length, error = self.microrotations.gain * magnitude, self._datapath_error
-        height = (
-            (length + error) * 2.0 ** (1 - self.stages) + self.stages * self.formats["inner"].step + error
-        )
+        height = (length + error) * 2.0 ** (1 - self.stages) + self.stages * self.formats["inner"].step + error
         return np.where(length > height + error, np.arcsin(height / np.maximum(length, height)), np.pi)
 
     def error_bound(self, magnitude: ArrayLike) -> Floats:
@@ -152,9 +146,7 @@ class CordicModel:
             z = FixedArray(beats["angle"], formats["angle"]).cast(core.angle, "floor").codes
         core.apply(x, y, z)
 
-        result = FixedArray(
-            x if params.vectoring else np.stack([x, y], axis=-1), core.inner, not params.vectoring
-        )
+        result = FixedArray(x if params.vectoring else np.stack([x, y], axis=-1), core.inner, not params.vectoring)
         output = (result * params.compensation if params.compensate else result).cast(formats["output"])
         self.overflows["output"] += output.overflows
         if not params.vectoring:

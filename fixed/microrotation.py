@@ -43,7 +43,7 @@ class Microrotations:
 
     @property
     def _exact_table(self) -> Floats:
-        return np.arctan(0.5 ** np.arange(self.stages)) / math.tau
+        return np.array([math.atan(0.5**stage) / math.tau for stage in range(self.stages)])
 
     @property
     def gain(self) -> float:
@@ -62,7 +62,7 @@ class Microrotations:
     @cached_property
     def peak(self) -> int:
         """A bound on the codes of x and y at any stage."""
-        corner = math.sqrt(2) * 2 ** (self.inner.width - 1 - GROWTH_BITS)
+        corner = math.sqrt(2) * 2.0 ** (self.inner.width - 1 - GROWTH_BITS)
         return math.ceil(self.gain * corner + self.shift_error)
 
     def residual(self, done: int) -> int:

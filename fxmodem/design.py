@@ -34,9 +34,7 @@ _MOST_CHARACTERS = 1 << 20
 
 def _module_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,79}", name) or name in KEYWORDS:
-        raise ValueError(
-            "it must be a Verilog name: a letter, then up to 79 letters, digits or _, and no keyword"
-        )
+        raise ValueError("it must be a Verilog name: a letter, then up to 79 letters, digits or _, and no keyword")
     return name
 
 
@@ -46,7 +44,7 @@ class _Budget(Settings):
 
 class _Target(Settings):
     part: Annotated[str, AfterValidator(lambda name: choose("part", name.lower(), PARTS))] = "ecp5-85f"
-    clock_mhz: float | None = Field(None, ge=1, le=2000)
+    clock_mhz: float = Field(100.0, ge=1, le=2000)
 
 
 class _Document(Settings):
@@ -125,9 +123,7 @@ def _read_document(source: str | os.PathLike[str]) -> dict[str, Any]:
         return {"block": source}
     path = Path(source)
     if not path.exists() and not path.suffix:
-        raise InputError(
-            f"{source!s}: is neither a design file nor a block. {suggest(str(source), CATALOGUE)}"
-        )
+        raise InputError(f"{source!s}: is neither a design file nor a block. {suggest(str(source), CATALOGUE)}")
     text = read_text(path, _MOST_CHARACTERS)
     try:
         return tomllib.loads(text)
@@ -147,9 +143,7 @@ def _default_name(block: Block[Any], params: Params) -> str:
 def _check(document: dict[str, Any]) -> Design:
     version = document.get("version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
-        raise InputError(
-            f"version is {version!r}, and this fxmodem reads version {FORMAT_VERSION}. Upgrade fxmodem."
-        )
+        raise InputError(f"version is {version!r}, and this fxmodem reads version {FORMAT_VERSION}. Upgrade fxmodem.")
     top = _Document.checked(document)
     budget, target = _Budget.checked(top.budget, "budget."), _Target.checked(top.target, "target.")
     block = CATALOGUE[top.block]
@@ -157,8 +151,8 @@ def _check(document: dict[str, Any]) -> Design:
         raise InputError("params.formats is not a setting. Put formats under [formats].")
     params = block.params_type(top.formats, **top.params)
     loss = block.default_budget if budget.loss is None else budget.loss
-    name, clock = top.name or _default_name(block, params), target.clock_mhz or block.default_clock_mhz
-    return Design(block, params, name, top.seed, loss, PARTS[target.part], clock)
+    name = top.name or _default_name(block, params)
+    return Design(block, params, name, top.seed, loss, PARTS[target.part], target.clock_mhz)
 
 
 def load_design(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Design:

@@ -39,9 +39,7 @@ def _output_folder(folder: Folder, *files: str) -> Path:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be used as a folder ({error.strerror}). Choose another with -o."
-        ) from None
+        raise InputError(f"{path}: cannot be used as a folder ({error.strerror}). Choose another with -o.") from None
     for name in files:
         check_replaceable(path / name, MARK)
     return path
@@ -53,9 +51,7 @@ def explore(design: Design, folder: Folder | None = None) -> Result:
     result = search(design)
     if path and result["ok"]:
         text = design.pinned(result["formats"], result["knobs"]).to_toml()
-        write_text(
-            path, f"# {MARK} {__version__}. Delete a format or a knob to search it again.\n{text}", MARK
-        )
+        write_text(path, f"# {MARK} {__version__}. Delete a format or a knob to search it again.\n{text}", MARK)
     return {**result, "design": str(path) if path and result["ok"] else None}
 
 
@@ -72,9 +68,7 @@ def verilog(design: Design, folder: Folder) -> Result:
     return _write_verilog(design.export(), path)
 
 
-def _cosimulate(
-    design: Design, exported: Verilog, simulator: Simulator, beats: int | None, folder: Path
-) -> Result:
+def _cosimulate(design: Design, exported: Verilog, simulator: Simulator, beats: int | None, folder: Path) -> Result:
     block, params = design.block, design.params
     bench = Cosimulation(
         exported,
@@ -116,9 +110,7 @@ def cosim(
 def _refuse_if_far_too_large(design: Design) -> None:
     """Synthesis would take very long to say so. So divided, the prediction is a lower bound on any family."""
     predicted = cost.predict(design.block.rtl(design.params))
-    if synthesis.excess(
-        Resources(predicted.luts / 3, predicted.ffs / 2, 0, predicted.brams / 2), design.part
-    ):
+    if synthesis.excess(Resources(predicted.luts / 3, predicted.ffs / 2, 0, predicted.brams / 2), design.part):
         raise InputError(f"by the cost model, {synthesis.excess(replace(predicted, dsps=0), design.part)}.")
 
 
@@ -128,7 +120,7 @@ def _synthesise(design: Design, exported: Verilog, folder: Path) -> Result:
         write_text(folder / source.name, f"{MARK} {__version__}\n{source.read_text(errors='replace')}", MARK)
     message = synthesis.excess(done.used, design.part)
     if done.fmax_mhz is not None and done.fmax_mhz < design.clock_mhz:
-        message = f"it reaches {done.fmax_mhz:g} MHz on {design.part.name}, short of target.clock_mhz = {design.clock_mhz:g}"
+        message = f"it reaches {done.fmax_mhz:g} MHz, short of target.clock_mhz = {design.clock_mhz:g}"
     return {
         "ok": message is None,
         "message": message,

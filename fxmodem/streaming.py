@@ -34,9 +34,7 @@ def _measured_gain(recording: Recording, level: float) -> float:
     if not count:
         return 1.0
     rms = norm / math.sqrt(count)
-    log.info(
-        f"Scaled by {level / rms:.6g}, from an RMS level of {rms:.4g} to {level:.4g}. --gain 1 takes it as it is."
-    )
+    log.info(f"Scaled by {level / rms:.6g}, from an RMS level of {rms:.4g} to {level:.4g}. --gain 1 takes it as it is.")
     return level / rms
 
 
@@ -66,9 +64,7 @@ class _Run:
         if not self.samples and first.kind == "complex" and not np.iscomplexobj(samples):
             log.warning(f"{self._recording.path} holds real samples, so Q is 0.")
         if not float(abs(samples).max(initial=0)) * abs(self._gain) < _LARGEST:
-            raise InputError(
-                f"{self._recording.path}: with the gain, samples exceed {_LARGEST:g}. Lower --gain."
-            )
+            raise InputError(f"{self._recording.path}: with the gain, samples exceed {_LARGEST:g}. Lower --gain.")
         inputs = {first.name: (samples * self._gain).astype(np.complex128, copy=False)}
         for field in others:
             if (column := piece.get(column_name(field))) is None:
@@ -87,9 +83,7 @@ class _Run:
             expected, outputs = outputs, self._rtl.process(codes)
             wrong, first = compare(params.output_port, expected, outputs, first_beat=self.rows)
             if first and not self.mismatches:
-                self.message = (
-                    f"the RTL differs from the bit-true model at {first.describe(params.output_port)}"
-                )
+                self.message = f"the RTL differs from the bit-true model at {first.describe(params.output_port)}"
             self.mismatches += wrong
         return params.output_port.decode(outputs)
 
@@ -128,13 +122,9 @@ def run(
     if gain is not None and not (math.isfinite(gain) and gain):
         raise InputError(f"--gain is {gain}; give a finite number other than 0.")
     params, files = design.params, output_files(Path(output))
-    recording = open_recording(
-        Path(source), input_format, [column_name(field) for field in params.input_port][1:]
-    )
+    recording = open_recording(Path(source), input_format, [column_name(field) for field in params.input_port][1:])
     for file in files:
-        if file.exists() and any(
-            each.exists() and file.samefile(each) for each in (Path(source), recording.path)
-        ):
+        if file.exists() and any(each.exists() and file.samefile(each) for each in (Path(source), recording.path)):
             raise InputError(f"{file}: is the input, which the output would replace. Choose another with -o.")
     if gain is None:
         gain = _measured_gain(recording, design.block.input_level(params))

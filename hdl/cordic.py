@@ -14,9 +14,7 @@ def datapath_latency(params: CordicParams) -> int:
     return core + params.compensate + 2
 
 
-def add_datapath(
-    m: Module, params: CordicParams, valid: Value, beat: Value, tag: Value
-) -> tuple[Pipeline, Value]:
+def add_datapath(m: Module, params: CordicParams, valid: Value, beat: Value, tag: Value) -> tuple[Pipeline, Value]:
     """Build the block without back-pressure in `m`.
 
     Returns a pipeline that holds the output `payload` and the `tag`, and the core's ready signal.
@@ -37,9 +35,7 @@ def add_datapath(
         rounded = FixedValue(core.o.z, plan.angle).cast(formats["angle"], overflow="wrap")
         angle = {"angle": rounded.raw, "nonzero": core.o.x.any()}
     else:
-        m.d.comb += core.i.z.eq(
-            FixedValue(beat.angle, formats["angle"]).cast(plan.angle, "floor", "wrap").raw
-        )
+        m.d.comb += core.i.z.eq(FixedValue(beat.angle, formats["angle"]).cast(plan.angle, "floor", "wrap").raw)
 
     if params.compensate:
         pipe.stage(result=pipe["result"] * FixedValue.constant(params.compensation), **angle)
@@ -67,7 +63,5 @@ class Cordic(StreamComponent):
     def elaborate(self, platform: object) -> Module:
         m, datapath = Module(), Module()
         pipe, core_ready = add_datapath(datapath, self.params, self.i.valid, self.i.payload, tag=Signal(0))
-        m.d.comb += self.i.ready.eq(
-            drive_output(m, self.o, datapath, pipe.valid, pipe["payload"]) & core_ready
-        )
+        m.d.comb += self.i.ready.eq(drive_output(m, self.o, datapath, pipe.valid, pipe["payload"]) & core_ready)
         return m

@@ -22,9 +22,7 @@ class CordicCore(wiring.Component):
         self.interval = self.latency if iterative else 1
         fields = {"x": self._inner, "y": self._inner, "z": self._angle, "tag": tag_width}
         layout = data.StructLayout(fields)
-        super().__init__(
-            {"i": In(layout), "i_valid": In(1), "i_ready": Out(1), "o": Out(layout), "o_valid": Out(1)}
-        )
+        super().__init__({"i": In(layout), "i_valid": In(1), "i_ready": Out(1), "o": Out(layout), "o_valid": Out(1)})
 
     @staticmethod
     def latency_of(plan: Microrotations, iterative: bool) -> int:
@@ -64,9 +62,7 @@ class CordicCore(wiring.Component):
                 z=resize(z + steps, z_shape),
             )
         m.d.comb += [self.i_ready.eq(1), self.o_valid.eq(pipe.valid)]
-        m.d.comb += [
-            self.o[name].eq(pipe[name]) for name in ("x", "y", "z", "tag")[: 3 + bool(len(self.i.tag))]
-        ]
+        m.d.comb += [self.o[name].eq(pipe[name]) for name in ("x", "y", "z", "tag")[: 3 + bool(len(self.i.tag))]]
         return m
 
     def _iterated(self) -> Module:

@@ -35,7 +35,7 @@ def full_scale(name: str, clip_probability: float = 1e-3) -> float:
     The symbols have unit energy, a uniform carrier phase and the noise of `reference_noise`.
 
     >>> round(full_scale("32qam"), 2)
-    1.51
+    1.54
     """
     from scipy.special import ndtr
 

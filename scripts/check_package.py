@@ -21,9 +21,7 @@ def main():
         copytree(ROOT / folder, target, ignore=ignore_patterns("__pycache__"), copy_function=os.symlink)
     found = {".".join(path.parent.relative_to(TREE).parts) for path in TREE.rglob("*.py")}
     if difference := found ^ set(layout["packages"]):
-        sys.exit(
-            f"tool.setuptools.packages in pyproject.toml is wrong about: {', '.join(sorted(difference))}"
-        )
+        sys.exit(f"tool.setuptools.packages in pyproject.toml is wrong about: {', '.join(sorted(difference))}")
 
     tools = Path(sys.executable).parent
     mypy = [tools / "mypy", "--config-file", PROJECT, "--cache-dir", ROOT / ".mypy_cache", "-p", "fxmodem"]
@@ -33,7 +31,7 @@ def main():
     sources = len(list(TREE.rglob("*.py")))
     if typed.returncode or not re.search(rf"\b{sources} source files", typed.stdout):
         sys.exit(f"mypy must pass on all {sources} source files")
-    sys.exit(subprocess.run([tools / "lint-imports", "--config", PROJECT, "--no-cache"], cwd=TREE).returncode)
+    sys.exit(subprocess.run([tools / "lint-imports", PROJECT, "--no-cache"], cwd=TREE).returncode)
 
 
 if __name__ == "__main__":

@@ -55,8 +55,7 @@ def draw(name, rng):
         settings = {key: values[rng.integers(len(values))] for key, values in POPULATION[name][1].items()}
         params, shrink = CATALOGUE[name].params_type(**settings), rng.uniform(0.45, 1.1)
         widths = {
-            s: max(round(s.default.width * shrink) + int(rng.integers(-1, 2)), s.min_width)
-            for s in params.signals
+            s: max(round(s.default.width * shrink) + int(rng.integers(-1, 2)), s.min_width) for s in params.signals
         }
         try:
             return params.replace({s.name: s.default.with_width(width) for s, width in widths.items()})
@@ -69,9 +68,7 @@ def fit(samples):
     items = sorted({item for counts, _ in samples for item in counts})
     coefficients = {}
     for resource, used_items in (("luts", items), ("ffs", ["register_bits"])):
-        rows = np.array(
-            [[counts[item] / getattr(used, resource) for item in used_items] for counts, used in samples]
-        )
+        rows = np.array([[counts[item] / getattr(used, resource) for item in used_items] for counts, used in samples])
         weights, _ = nnls(rows, np.ones(len(rows)))
         coefficients[resource] = {item: round(w, 3) for item, w in zip(used_items, weights, strict=True) if w}
     return coefficients
@@ -85,10 +82,7 @@ def main():
     ]
     sources = [export(CATALOGUE[name].rtl(params), params, "top") for name, params in designs]
     mapped = parallel_map(lambda index: map_cells(sources[index], PARTS["ecp5"])[0], len(designs))
-    samples = [
-        (take_inventory(CATALOGUE[name].rtl(p)), used)
-        for (name, p), used in zip(designs, mapped, strict=True)
-    ]
+    samples = [(take_inventory(CATALOGUE[name].rtl(p)), used) for (name, p), used in zip(designs, mapped, strict=True)]
 
     errors = defaultdict(list)
     for fold in range(FOLDS):
@@ -104,9 +98,7 @@ def main():
     print("| --- | --- | --- | --- | --- | --- |")
     for name, ratios in errors.items():
         figures = [
-            f"{measure(abs(column - 1)):.1%}"
-            for column in np.transpose(ratios)
-            for measure in (np.mean, np.max)
+            f"{measure(abs(column - 1)):.1%}" for column in np.transpose(ratios) for measure in (np.mean, np.max)
         ]
         print(f"| `{name}` | {len(ratios)} | {' | '.join(figures)} |")
     if "--write" in sys.argv:

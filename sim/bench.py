@@ -66,9 +66,7 @@ class _Bench:
 
     async def play(self, scenario: dict[str, Any], seen: dict[str, Any]) -> None:
         dut, plan, rng = self.dut, self.plan, random.Random(scenario["seed"])
-        source_pauses, sink_pauses = (
-            _random_pauses(rng, scenario[side]) for side in ("source_pauses", "sink_pauses")
-        )
+        source_pauses, sink_pauses = (_random_pauses(rng, scenario[side]) for side in ("source_pauses", "sink_pauses"))
         inputs, due, cut = len(scenario["words"]), scenario["outputs"], scenario["cut_by_reset"]
         taken, given = seen["taken"], seen["given"]
         self.source.send_nowait(AxiStreamFrame(scenario["words"]))
@@ -113,9 +111,7 @@ def _check_ports(dut: Any, widths: dict[str, int]) -> None:
         if not hasattr(dut, name):
             raise _FaultError("ports", f"there is no port {name}")
         if len(getattr(dut, name)) != width:
-            raise _FaultError(
-                "ports", f"{name} has {len(getattr(dut, name))} bits where the design has {width}"
-            )
+            raise _FaultError("ports", f"{name} has {len(getattr(dut, name))} bits where the design has {width}")
 
 
 @cocotb.test()

@@ -32,6 +32,4 @@ def compare(port: Port, expected: Beats, actual: Beats, first_beat: int = 0) -> 
         return 0, None
     beat = int(beats[0])
     lane = port.lanes[int(wrong[:, beat].argmax())]
-    return len(beats), Mismatch(
-        first_beat + beat, lane.name, int(lane.of(expected)[beat]), int(lane.of(actual)[beat])
-    )
+    return len(beats), Mismatch(first_beat + beat, lane.name, int(lane.of(expected)[beat]), int(lane.of(actual)[beat]))

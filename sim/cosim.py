@@ -58,9 +58,7 @@ class Cosimulation:
     simulator: Simulator = "verilator"
     seed: int = 1
 
-    def run(
-        self, beats: int | None = None, waveform: Path | None = None, bulk_clocks: int = BULK_CLOCKS
-    ) -> Verdict:
+    def run(self, beats: int | None = None, waveform: Path | None = None, bulk_clocks: int = BULK_CLOCKS) -> Verdict:
         """Play the scenarios, of `beats` input beats each; under Verilator, a long run at full rate follows.
 
         On a failure, the scenario is played again to write `waveform`.
@@ -103,9 +101,7 @@ class Cosimulation:
                 {
                     **{name: value for name, value in vars(scenario).items() if name != "inputs"},
                     "seed": f"{self.seed} {scenario.name}",
-                    "words": [
-                        int.from_bytes(row.tobytes(), "little") for row in inputs.pack(scenario.inputs)
-                    ],
+                    "words": [int.from_bytes(row.tobytes(), "little") for row in inputs.pack(scenario.inputs)],
                     "outputs": self.params.output_count(beat_count(scenario.inputs)),
                 }
                 for scenario in planned
@@ -119,17 +115,13 @@ class Cosimulation:
         with scratch() as folder:
             log.info(f"Compiling with {self.simulator}" + (" for a waveform" if waveform else ""))
             try:
-                command = simulators.compile_bench(
-                    self.simulator, self.verilog.text, top, folder, bool(waveform)
-                )
+                command = simulators.compile_bench(self.simulator, self.verilog.text, top, folder, bool(waveform))
             except ToolError as error:
                 self._fail("compile", f"the Verilog did not compile. {error}")
                 return None
             log.info(f"Simulating {sum(beat_count(each.inputs) for each in planned)} beats under cocotb")
             try:
-                observed = simulators.run_bench(
-                    self.simulator, command, top, folder, self._plan(planned, stop_at)
-                )
+                observed = simulators.run_bench(self.simulator, command, top, folder, self._plan(planned, stop_at))
             except ToolTimeoutError as error:
                 self._fail("hung", f"the design hung, perhaps in a combinational loop: {error}")
                 return None
@@ -138,9 +130,7 @@ class Cosimulation:
                 return None
             if waveform:
                 waveform.parent.mkdir(parents=True, exist_ok=True)
-                partial = shutil.move(
-                    folder / simulators.WAVEFORM, waveform.with_name(f".{waveform.name}.partial")
-                )
+                partial = shutil.move(folder / simulators.WAVEFORM, waveform.with_name(f".{waveform.name}.partial"))
                 self._verdict.waveform = str(Path(partial).replace(waveform))
             return observed
 
@@ -164,16 +154,12 @@ class Cosimulation:
         for index, (scenario, seen) in enumerate(zip(planned, played, strict=False)):
             octets = b"".join(word.to_bytes(port.size, "little") for word in seen["words"])
             actual = port.unpack(np.frombuffer(octets, np.uint8).reshape(-1, port.size))
-            if first := self._count(
-                scenario.name, len(seen["taken"]), self.model().process(scenario.inputs), actual
-            ):
+            if first := self._count(scenario.name, len(seen["taken"]), self.model().process(scenario.inputs), actual):
                 self._replay = planned[: index + 1], seen["given"][first.beat] + 2
         if observed["fault"] and not self._verdict.fault:
             fault, message = observed["fault"]
             if fault == "ports":
-                self._fail(
-                    fault, f"the ports differ: {message}. Give the design that this Verilog was made from"
-                )
+                self._fail(fault, f"the ports differ: {message}. Give the design that this Verilog was made from")
             else:
                 what = {"hung": "the design hung", "unknown": "an output is X or Z"}.get(
                     fault, "the stream rules are broken"
@@ -191,12 +177,10 @@ class Cosimulation:
         verdict.latency = given[0] - taken[group - 1]
         verdict.samples_per_clock = (len(taken) - group) / (taken[-1] - taken[group - 1])
         if verdict.latency != verilog.latency:
-            self._fail(
-                "timing", f"the latency is {verdict.latency} clocks where the design states {verilog.latency}"
-            )
+            self._fail("timing", f"the latency is {verdict.latency} clocks where the design states {verilog.latency}")
         if verdict.samples_per_clock < verilog.samples_per_clock * (1 - 1e-9):
-            rates = f"{verdict.samples_per_clock:.4g} samples a clock where the design states {verilog.samples_per_clock:.4g}"
-            self._fail("timing", f"it sustains {rates}")
+            measured, stated = verdict.samples_per_clock, verilog.samples_per_clock
+            self._fail("timing", f"it sustains {measured:.4g} samples a clock where the design states {stated:.4g}")
 
     def _run_bulk(self, total: int, rng: np.random.Generator) -> None:
         log.info(f"Simulating {total} more beats at full rate")
@@ -205,9 +189,7 @@ class Cosimulation:
             rtl.reset()
             try:
                 actual = rtl.process(scenario.inputs)
-                self._count(
-                    "long run", beat_count(scenario.inputs), self.model().process(scenario.inputs), actual
-                )
+                self._count("long run", beat_count(scenario.inputs), self.model().process(scenario.inputs), actual)
             except ToolError as error:
                 self._fail("hung", f'the design hung in "long run": {error}')
             if self._verdict.fault:

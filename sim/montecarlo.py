@@ -113,8 +113,8 @@ class Experiment:
         if self._reference is None:
             self._reference = np.array(reference)
         fixed, metric = np.array(scores), subject.metric
-        values = (float(metric.from_score(np.asarray(each.mean()))) for each in (self._reference, fixed))
-        return Measurement(*values, *paired_loss(metric, self._reference, fixed), sum(overflows, Counter()))
+        ideal, real = (float(metric.from_score(np.asarray(each.mean()))) for each in (self._reference, fixed))
+        return Measurement(ideal, real, *paired_loss(metric, self._reference, fixed), sum(overflows, Counter()))
 
 
 def parallel_map(function: Callable[[int], _Result], count: int) -> list[_Result]:

@@ -69,9 +69,7 @@ def default_length(group: int, samples_per_clock: float) -> int:
     return group * max(min(max(round(2000 * samples_per_clock**0.5) // group, 16), 65536 // group), 2)
 
 
-def bench_scenarios(
-    params: Params, stimulus: Stimulus, count: int, rng: np.random.Generator
-) -> list[Scenario]:
+def bench_scenarios(params: Params, stimulus: Stimulus, count: int, rng: np.random.Generator) -> list[Scenario]:
     def typical(length: int = count) -> Beats:
         return typical_codes(params, stimulus, length, rng)
 
@@ -85,9 +83,7 @@ def bench_scenarios(
     ]
 
 
-def bulk_scenarios(
-    params: Params, stimulus: Stimulus, total: int, rng: np.random.Generator
-) -> Iterator[Scenario]:
+def bulk_scenarios(params: Params, stimulus: Stimulus, total: int, rng: np.random.Generator) -> Iterator[Scenario]:
     """About `total` beats at full rate, in pieces short enough to play again with a waveform."""
     count = params.group[0] * max(32768 // params.group[0], 1)
     for index in range(total // count):

@@ -37,9 +37,7 @@ def compile_bench(simulator: Simulator, text: str, top: str, folder: Path, waves
     return [str(Path(iverilog[0]).with_name("vvp")), "-m", config.lib_entry("vpi", "icarus"), "design.vvp"]
 
 
-def run_bench(
-    simulator: Simulator, command: list[str], top: str, folder: Path, plan: dict[str, Any]
-) -> dict[str, Any]:
+def run_bench(simulator: Simulator, command: list[str], top: str, folder: Path, plan: dict[str, Any]) -> dict[str, Any]:
     """Play `plan` and return what the bench observed."""
     (folder / "plan.json").write_text(json.dumps(plan))
     variables = {

@@ -67,9 +67,7 @@ class FixedArray:
         from fxpmath import Fxp
 
         if self.is_complex and self.format.width > _FLOAT_BITS:
-            raise InputError(
-                f"fxpmath holds complex codes as floats, too few bits for {self.format}; cast first"
-            )
+            raise InputError(f"fxpmath holds complex codes as floats, too few bits for {self.format}; cast first")
         codes = self.codes[..., 0] + 1j * self.codes[..., 1] if self.is_complex else self.codes.copy()
         return Fxp(codes, self.format.signed, self.format.width, self.format.fraction, raw=True)
 
@@ -114,9 +112,7 @@ class FixedArray:
             return NotImplemented
         if self.is_complex or other.is_complex:
             return _complex(self.real - other.real, self.imag - other.imag)
-        result = (self.format - other.format).within_engine(
-            f"the difference of {self.format} and {other.format}"
-        )
+        result = (self.format - other.format).within_engine(f"the difference of {self.format} and {other.format}")
         return FixedArray(np.asarray(self._codes_as(result) - other._codes_as(result)), result)
 
     def __mul__(self, other: "FixedArray") -> "FixedArray":
@@ -127,13 +123,9 @@ class FixedArray:
                 self.real * other.real - self.imag * other.imag,
                 self.real * other.imag + self.imag * other.real,
             )
-        result = (self.format * other.format).within_engine(
-            f"the product of {self.format} and {other.format}"
-        )
+        result = (self.format * other.format).within_engine(f"the product of {self.format} and {other.format}")
         is_complex = self.is_complex or other.is_complex
-        left, right = (
-            x.codes[..., None] if is_complex and not x.is_complex else x.codes for x in (self, other)
-        )
+        left, right = (x.codes[..., None] if is_complex and not x.is_complex else x.codes for x in (self, other))
         return FixedArray(np.asarray(left * right), result, is_complex)
 
     def __neg__(self) -> "FixedArray":
@@ -155,9 +147,7 @@ class FixedArray:
     def sum(self, axis: int = -1) -> "FixedArray":
         """The exact sum along `axis`."""
         count = self.shape[axis]
-        result = self.format.summed(max(count, 1)).within_engine(
-            f"the sum of {count} values of {self.format}"
-        )
+        result = self.format.summed(max(count, 1)).within_engine(f"the sum of {count} values of {self.format}")
         return FixedArray(np.asarray(self.codes.sum(axis=axis % len(self.shape))), result, self.is_complex)
 
     def cast(
@@ -180,9 +170,7 @@ class FixedArray:
         check_modes("floor", overflow)
         target = Format.parse(format)
         if target.fraction < self.format.fraction:
-            raise InputError(
-                f"an accumulator of {target} cannot resolve {self.format}; cast the values first"
-            )
+            raise InputError(f"an accumulator of {target} cannot resolve {self.format}; cast the values first")
         (self.format | target).within_engine(f"accumulating {self.format} in {target}")
         addends = np.ascontiguousarray(self._codes_as(target)).reshape(len(self), -1 if len(self) else 0)
         out = np.empty_like(addends)
@@ -200,9 +188,7 @@ def _first(flags: NDArray[np.bool_], is_complex: bool) -> int | tuple[int, ...]:
     return index[0] if len(index) == 1 else index
 
 
-def _quantize_floats(
-    floats: Floats, target: Format, rounding: Rounding, overflow: Overflow, out: Codes
-) -> int:
+def _quantize_floats(floats: Floats, target: Format, rounding: Rounding, overflow: Overflow, out: Codes) -> int:
     scale, mode = 1 / target.step, kernels.ROUNDING_NUMBER[rounding]
     if overflow == "wrap" or target.width > _FLOAT_BITS:
         how = kernels.Cast.between(target, target, "floor", overflow)

@@ -40,9 +40,7 @@ class Format:
 
     def __post_init__(self) -> None:
         if not 1 <= self.width <= _MOST_BITS or abs(self.fraction) > _MOST_BITS:
-            raise InputError(
-                f"{self} is out of range: give 1 to {_MOST_BITS} bits and a fraction within ±{_MOST_BITS}"
-            )
+            raise InputError(f"{self} is out of range: give 1 to {_MOST_BITS} bits and a fraction within ±{_MOST_BITS}")
 
     @classmethod
     def parse(cls, text: "str | Format") -> "Format":

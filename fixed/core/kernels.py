@@ -88,7 +88,8 @@ NOT_FINITE = -1
 def _round(value: float, scale: float, mode: int) -> float:
     scaled = value * scale
     if mode == _FLOOR:
-        return min(np.floor(scaled), -1.0) if value < 0 else np.floor(scaled)  # type: ignore[no-any-return]
+        # A tiny negative value can underflow to −0 when it is scaled.
+        return min(np.floor(scaled), -1.0) if value < 0 else np.floor(scaled)
     if mode == _TOWARD_ZERO:
         return np.trunc(scaled)  # type: ignore[no-any-return]
     # Adding a half before a floor would itself round, and misplace 0.49999999999999994.
@@ -96,7 +97,7 @@ def _round(value: float, scale: float, mode: int) -> float:
     if mode == _HALF_UP:
         return even + 1 if scaled - even == 0.5 else even
     if mode == _HALF_AWAY:
-        return scaled + np.copysign(0.5, scaled) if abs(scaled - even) == 0.5 else even  # type: ignore[no-any-return]
+        return scaled + np.copysign(0.5, scaled) if abs(scaled - even) == 0.5 else even
     return even
 
 

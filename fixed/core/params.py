@@ -7,9 +7,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import Annotated, Any, Literal, Protocol, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Protocol, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, PrivateAttr, ValidationError
+from pydantic.fields import FieldInfo
 
 from fxmodem.fixed.core.format import Format
 from fxmodem.fixed.core.port import Port
@@ -48,8 +49,7 @@ class Signal:
         else:
             return chosen
         raise InputError(
-            f"formats.{self.name} is {chosen}, but {fault} ({self.meaning}). "
-            f"Try {self.default.with_width(width)}."
+            f"formats.{self.name} is {chosen}, but {fault} ({self.meaning}). Try {self.default.with_width(width)}."
         )
 
 
@@ -62,7 +62,22 @@ class Knob:
     high: int
 
 
-class Settings(BaseModel):
+if TYPE_CHECKING:
+    # From the real base, type checkers would make up a constructor that lacks `formats`.
+    class _Validated:
+        model_fields: ClassVar[dict[str, FieldInfo]]
+        model_fields_set: set[str]
+
+        def __init__(self, **values: Any) -> None: ...
+        def model_dump(self, **options: bool) -> dict[str, Any]: ...
+        @classmethod
+        def model_validate(cls, values: Mapping[str, Any]) -> Self: ...
+
+else:
+    _Validated = BaseModel
+
+
+class Settings(_Validated):
     """Frozen, strictly typed values whose faults are reported by key."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
@@ -112,9 +127,7 @@ class Params(Settings):
                 raise InputError(f"formats.{name}: {error}") from None
         for name in self._given:
             if name not in self.formats:
-                raise InputError(
-                    f"formats.{name} is not a signal with these settings. {suggest(name, self.formats)}"
-                )
+                raise InputError(f"formats.{name} is not a signal with these settings. {suggest(name, self.formats)}")
         self.check()
 
     @abstractmethod

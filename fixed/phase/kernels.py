@@ -62,9 +62,7 @@ def power_sums(x: Words, y: Words, how: Cast, sums: Codes) -> None:
         xs, ys = x[block], y[block]
         second = fourth = 0
         for k in range(len(xs)):
-            power = (
-                _round(xs[k] * xs[k] + ys[k] * ys[k], how)[0] & 0xFFFF
-            )  # the mask allows a narrow multiply
+            power = _round(xs[k] * xs[k] + ys[k] * ys[k], how)[0] & 0xFFFF  # the mask allows a narrow multiply
             second += power
             fourth += power * power
         sums[block] = second, fourth
@@ -104,9 +102,7 @@ def split_sums(real: Words, imag: Words, angles: Words, thresholds: Codes) -> Co
 
 
 @kernel
-def solve(
-    real: Codes, imag: Codes, width: int, guard: int, table: Codes, angle_width: int, how: Cast
-) -> Codes:
+def solve(real: Codes, imag: Codes, width: int, guard: int, table: Codes, angle_width: int, how: Cast) -> Codes:
     """The angle of each sum, cast by `how` with wrapping, plus half of that range; 0 for a sum of zero.
 
     Both parts are first shifted alike, so that the larger just fills `width` signed bits.

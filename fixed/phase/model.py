@@ -69,17 +69,13 @@ class PhaseModel:
             self._square(folded, params.product, "square", squares)
         if params.start != "supplied":
             self._square(squares, formats["square"] * formats["square"], "fourth", spare)
-            phase = self._solve(
-                *(_totals(spare) if params.start == "4p" else self._regression(folded, spare)), 4
-            )
+            phase = self._solve(*(_totals(spare) if params.start == "4p" else self._regression(folded, spare)), 4)
         if not params.iterations:
             return phase
         if params.method == "j1":
             self.overflows["term"] += _round_parts(folded, params.folded, formats["term"], "half_up", spare)
         else:
-            self.overflows["term"] += _round_parts(
-                squares, formats["square"], formats["term"], "half_up", spare
-            )
+            self.overflows["term"] += _round_parts(squares, formats["square"], formats["term"], "half_up", spare)
         return self._iterate(spare, self._angles(folded, work=squares), phase)
 
     def _iterate(self, terms: _Parts, angles: Words, phase: Codes) -> Codes:
@@ -125,8 +121,7 @@ class PhaseModel:
         means = {name: average(values, "mean") for name, values in series.items()}
         moments = {(u, v): average(series[u] * series[v], "moment") for u, v in MOMENT_PAIRS}
         aa, ab, bb, ac, bc = (
-            self._cast(moments[u, v] * params.block_share - means[u] * means[v], "covariance")
-            for u, v in MOMENT_PAIRS
+            self._cast(moments[u, v] * params.block_share - means[u] * means[v], "covariance") for u, v in MOMENT_PAIRS
         )
         return (bb * ac - ab * bc).codes, (aa * bc - ab * ac).codes
 
@@ -144,9 +139,7 @@ class PhaseModel:
         """The phase θ of sums that point along `order`·(θ + ⅛ turn)."""
         core, mantissa = self.params.solver, self._formats["sum"]
         guard = core.inner.fraction - mantissa.fraction
-        return kernels.solve(
-            real, imag, mantissa.width, guard, core.table, core.angle.width, self._solver_casts[order]
-        )
+        return kernels.solve(real, imag, mantissa.width, guard, core.table, core.angle.width, self._solver_casts[order])
 
 
 def _totals(parts: _Parts) -> tuple[Codes, Codes]:

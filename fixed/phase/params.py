@@ -38,15 +38,9 @@ class PhaseParams(Params):
     start: Literal["4p", "c8", "supplied"] = pydantic.Field("4p", description="where the iterations start")
     iterations: int = pydantic.Field(5, ge=0, le=15, description="0 gives the starting estimate itself")
     derotate: bool = pydantic.Field(False, description="also give the samples with the phase removed")
-    stages: int = pydantic.Field(
-        11, ge=2, le=_MOST_STAGES, description="CORDIC stages for each sample's angle"
-    )
-    solver_stages: int = pydantic.Field(
-        14, ge=2, le=_MOST_STAGES, description="CORDIC stages for a sum's angle"
-    )
-    start_deg: float = pydantic.Field(
-        0.0, description="the supplied start in `run`, for a file without that column"
-    )
+    stages: int = pydantic.Field(11, ge=2, le=_MOST_STAGES, description="CORDIC stages for each sample's angle")
+    solver_stages: int = pydantic.Field(14, ge=2, le=_MOST_STAGES, description="CORDIC stages for a sum's angle")
+    start_deg: float = pydantic.Field(0.0, description="the supplied start in `run`, for a file without that column")
     ebn0_db: float = pydantic.Field(30.0, ge=-20, le=100, description="Eb/N0 of the stimulus")
 
     @property
@@ -70,12 +64,8 @@ class PhaseParams(Params):
             yield Signal("covariance", Format(True, 18, 19), "their covariances")
         if self.iterations:
             integer = chosen["input"].integer + GROWTH_BITS
-            yield Signal(
-                "polar", Format(True, 15, 15 - integer), "x and y in the CORDIC of the samples", "exact", 5
-            )
-            yield Signal(
-                "angle", Format(False, 10, 12), "a sample's angle in its quadrant, in turns", "exact"
-            )
+            yield Signal("polar", Format(True, 15, 15 - integer), "x and y in the CORDIC of the samples", "exact", 5)
+            yield Signal("angle", Format(False, 10, 12), "a sample's angle in its quadrant, in turns", "exact")
             if self.method == "j1":
                 yield Signal("term", Format(False, 10, 10), "|I| and |Q| as stored for the iterations")
             else:
@@ -99,13 +89,9 @@ class PhaseParams(Params):
             )
         if self.start == "c8":
             if self.constellation in ("qpsk", "4qam"):
-                raise InputError(
-                    'params.start is "c8", which needs more than one amplitude; use "4p" for QPSK'
-                )
+                raise InputError('params.start is "c8", which needs more than one amplitude; use "4p" for QPSK')
             scaled = formats["moment"] * self.block_share.format
-            (scaled - formats["mean"] * formats["mean"]).within_engine(
-                "a covariance from formats.moment and .mean"
-            )
+            (scaled - formats["mean"] * formats["mean"]).within_engine("a covariance from formats.moment and .mean")
         if self.iterations:
             self.polar.check("polar", "stages")
         self.solver.check("sum", "solver_stages")
@@ -193,6 +179,4 @@ class PhaseParams(Params):
         angle = turns(self.formats["phase"].fraction)
         stages = formats["output"].width + 1
         inner_angle = turns(max(angle.width, stages + 3))
-        return CordicParams(
-            {**formats, "angle": angle, "inner_angle": inner_angle}, stages=stages, compensate=True
-        )
+        return CordicParams({**formats, "angle": angle, "inner_angle": inner_angle}, stages=stages, compensate=True)

@@ -42,9 +42,7 @@ class AdcBlock(Block[AdcParams]):
         return Trial({"sample": received * params.input_rms}, symbols)
 
     def score(self, params: AdcParams, trial: Trial, outputs: Beats) -> float:
-        return float(
-            np.mean(abs(outputs["sample"] / (params.ideal_gain * params.input_rms) - trial.truth) ** 2)
-        )
+        return float(np.mean(abs(outputs["sample"] / (params.ideal_gain * params.input_rms) - trial.truth) ** 2))
 
     def input_level(self, params: AdcParams) -> float:
         return params.input_rms

@@ -41,7 +41,6 @@ class Block(ABC, Generic[P]):
     params_type: type[P]
     metric: Metric
     default_budget: float
-    default_clock_mhz: float = 100.0
     search_trials: int = 32
     """Trials on which each candidate is measured; the winner is confirmed on four times as many."""
 
@@ -91,7 +90,6 @@ class Block(ABC, Generic[P]):
             "metric": {"name": self.metric.name, "unit": self.metric.unit, "budget": self.default_budget},
             "settings": settings,
             "formats": [
-                {"name": s.name, "default": str(params.formats[s.name]), "meaning": s.meaning}
-                for s in params.signals
+                {"name": s.name, "default": str(params.formats[s.name]), "meaning": s.meaning} for s in params.signals
             ],
         }

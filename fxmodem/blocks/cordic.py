@@ -27,15 +27,12 @@ class CordicBlock(Block[CordicParams]):
     params_type = CordicParams
     metric = Metric("EVM", "%", lambda error: 100 * np.sqrt(error))
     default_budget = 0.02
-    default_clock_mhz = 200.0
 
     def float_model(self, params: CordicParams) -> Stateless:
         def process(beats: Beats) -> Beats:
             if not params.vectoring:
                 return {"sample": cordic.rotate(beats["sample"], beats["angle"], params.scale)}
-            return dict(
-                zip(("magnitude", "angle"), cordic.vector(beats["sample"], params.scale), strict=True)
-            )
+            return dict(zip(("magnitude", "angle"), cordic.vector(beats["sample"], params.scale), strict=True))
 
         return Stateless(process)
 
@@ -55,9 +52,7 @@ class CordicBlock(Block[CordicParams]):
         return Trial({"sample": samples, "angle": angles}, samples * np.exp(1j * angles))
 
     def score(self, params: CordicParams, trial: Trial, outputs: Beats) -> float:
-        result = (
-            outputs["magnitude"] * np.exp(1j * outputs["angle"]) if params.vectoring else outputs["sample"]
-        )
+        result = outputs["magnitude"] * np.exp(1j * outputs["angle"]) if params.vectoring else outputs["sample"]
         return float(np.mean(abs(result / params.scale - trial.truth) ** 2) / np.mean(abs(trial.truth) ** 2))
 
     def input_level(self, params: CordicParams) -> float:

@@ -65,9 +65,7 @@ class PhaseBlock(Block[PhaseParams]):
             return float(error)
         # What the rotation adds to a sample counts as the angle that would move it as far.
         sent = trial.inputs["sample"]
-        added = np.mean(abs(outputs["sample"] - sent * np.exp(-1j * outputs["phase"])) ** 2) / np.mean(
-            abs(sent) ** 2
-        )
+        added = np.mean(abs(outputs["sample"] - sent * np.exp(-1j * outputs["phase"])) ** 2) / np.mean(abs(sent) ** 2)
         return float(error + added)
 
     def input_level(self, params: PhaseParams) -> float:

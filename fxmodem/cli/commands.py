@@ -21,9 +21,7 @@ CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 _Command = Callable[..., Any]
 _PATH = click.Path(path_type=Path, readable=False)
-_folder_option = click.option(
-    "-o", "--output", "folder", type=_PATH, metavar="DIR", help="[default: build/DESIGN]"
-)
+_folder_option = click.option("-o", "--output", "folder", type=_PATH, metavar="DIR", help="[default: build/DESIGN]")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -61,17 +59,13 @@ def _command(function: _Command) -> click.Command:
         except OSError as error:
             _stop(f"{error.filename or 'a file'}: {error.strerror or error}", BAD_INPUT, as_json)
         click.echo(json.dumps(result, indent=2) if as_json else getattr(summaries, function.__name__)(result))
-        failures = [
-            each for each in (result if isinstance(result, list) else [result]) if not each.get("ok", True)
-        ]
+        failures = [each for each in (result if isinstance(result, list) else [result]) if not each.get("ok", True)]
         for failure in failures:
             click.echo(f"failed: {failure['message']}", err=True)
         if failures:
             sys.exit(BAD_INPUT if function.__name__ == "doctor" else CHECK_FAILED)
 
-    return cli.command()(
-        click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")(invoke)
-    )
+    return cli.command()(click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")(invoke))
 
 
 def _takes_design(function: _Command) -> _Command:
@@ -119,9 +113,7 @@ def verilog(design: "Design", folder: Path) -> Any:
 @_command
 @_takes_design
 @click.option("--sim", type=click.Choice(["verilator", "icarus"]), default="verilator", show_default=True)
-@click.option(
-    "--verilog", "verilog_file", type=_PATH, metavar="FILE", help="Check this file in place of a fresh one."
-)
+@click.option("--verilog", "verilog_file", type=_PATH, metavar="FILE", help="Check this file in place of a fresh one.")
 @click.option("--beats", type=int, help="Input beats in each scenario.")
 @click.option("-o", "--output", "folder", type=_PATH, metavar="DIR", help="For the waveform of a failure.")
 def cosim(design: "Design", sim: Any, verilog_file: Path | None, beats: int | None, folder: Path) -> Any:
@@ -148,17 +140,11 @@ def build(design: "Design", folder: Path) -> Any:
 @_command
 @_takes_design
 @click.argument("source", metavar="INPUT", type=_PATH)
-@click.option(
-    "-o", "--output", type=_PATH, required=True, metavar="OUT", help="A .csv, .npy or .sigmf-meta file."
-)
+@click.option("-o", "--output", type=_PATH, required=True, metavar="OUT", help="A .csv, .npy or .sigmf-meta file.")
 @click.option("--model", type=click.Choice(["float", "fixed", "rtl"]), default="fixed", show_default=True)
 @click.option("--gain", type=float, help="Scale the input by this.  [default: to the block's level]")
-@click.option(
-    "--input-format", metavar="TYPE", help="sigmf, npy, csv, complex64 or int16.  [default: by its name]"
-)
-def run(
-    design: "Design", source: Path, output: Path, model: Any, gain: float | None, input_format: str | None
-) -> Any:
+@click.option("--input-format", metavar="TYPE", help="sigmf, npy, csv, complex64 or int16.  [default: by its name]")
+def run(design: "Design", source: Path, output: Path, model: Any, gain: float | None, input_format: str | None) -> Any:
     """Put a recording through a block."""
     return fxmodem.run(design, source, output, model, gain, input_format)
 

@@ -16,9 +16,7 @@ def blocks(catalogue: list[Result]) -> str:
     sections = []
     for block in catalogue:
         metric = block["metric"]
-        settings = [
-            (each["name"], str(each["default"]).lower(), each["meaning"]) for each in block["settings"]
-        ]
+        settings = [(each["name"], str(each["default"]).lower(), each["meaning"]) for each in block["settings"]]
         formats = [(each["name"], each["default"], each["meaning"]) for each in block["formats"]]
         sections.append(
             f"{block['name']}: {block['summary']}\n"
@@ -39,11 +37,11 @@ def explore(result: Result) -> str:
         if uniform
         else ""
     )
+    loss, (low, high) = f"{metric['loss']:.3g} {metric['unit']}", metric["ci95"]
     lines = [
         _table(rows),
         f"{metric['name']}: float {metric['float']:.4g}, fixed {metric['fixed']:.4g} {metric['unit']}",
-        f"Loss: {metric['loss']:.3g} {metric['unit']} (95% interval {metric['ci95'][0]:.3g} to {metric['ci95'][1]:.3g}), "
-        f"budget {metric['budget']:g}",
+        f"Loss: {loss} (95% interval {low:.3g} to {high:.3g}), budget {metric['budget']:g}",
         f"Cost: {cost['chosen']:.0f} {cost['unit']}{saving}",
     ]
     return "\n".join(lines + ([f"Design: {result['design']}"] if result["design"] else []))
@@ -61,18 +59,14 @@ def cosim(result: Result) -> str:
 def synth(result: Result) -> str:
     used = f"{result['luts']} LUTs, {result['ffs']} flip-flops, {result['dsps']} DSPs, {result['brams']} block RAMs"
     clock = (
-        "not routed"
-        if result["fmax_mhz"] is None
-        else f"{result['fmax_mhz']:g} MHz (target {result['clock_mhz']:g})"
+        "not routed" if result["fmax_mhz"] is None else f"{result['fmax_mhz']:g} MHz (target {result['clock_mhz']:g})"
     )
     return f"{result['part']}: {used}; {clock}; samples a clock: {result['samples_per_clock']:.3g}"
 
 
 def build(result: Result) -> str:
     steps = [
-        summary(result[summary.__name__])
-        for summary in (explore, verilog, cosim, synth)
-        if result[summary.__name__]
+        summary(result[summary.__name__]) for summary in (explore, verilog, cosim, synth) if result[summary.__name__]
     ]
     return "\n".join([*steps, f"Report: {result['report']}", "PASS" if result["ok"] else "FAIL"])
 
@@ -88,8 +82,7 @@ def reproduce(results: list[Result]) -> str:
     for result in results:
         rows = [("", "published", "measured")]
         rows += [
-            (name, result["published"].get(name, ""), f"{value:.4g}")
-            for name, value in result["measured"].items()
+            (name, result["published"].get(name, ""), f"{value:.4g}") for name, value in result["measured"].items()
         ]
         verdict = "holds" if result["ok"] else f"DOES NOT HOLD: {result['message']}"
         sections.append(f"{result['id']}: {verdict}\n  {result['claim']}\n{_table(rows, '    ')}")

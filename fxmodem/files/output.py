@@ -91,9 +91,7 @@ def _write_npy(path: Path, port: Port, pieces: Iterable[Beats]) -> None:
         write_header(count)
 
 
-def _write_sigmf(
-    data: Path, meta: Path, port: Port, pieces: Iterable[Beats], sample_rate: float | None
-) -> None:
+def _write_sigmf(data: Path, meta: Path, port: Port, pieces: Iterable[Beats], sample_rate: float | None) -> None:
     field, *others = port
     if others:
         log.warning(

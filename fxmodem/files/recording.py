@@ -57,12 +57,8 @@ def open_recording(path: Path, kind: str | None = None, columns: Sequence[str] =
     if kind is None:
         open_binary(path).close()
         if path.suffix == ".sigmf":
-            raise InputError(
-                f"{path}: SigMF archives are not read. Unpack it with tar and give the .sigmf-meta file."
-            )
-        raise InputError(
-            f"{path}: its name does not tell its type. Give --input-format {'|'.join(SUFFIXES)}."
-        )
+            raise InputError(f"{path}: SigMF archives are not read. Unpack it with tar and give the .sigmf-meta file.")
+        raise InputError(f"{path}: its name does not tell its type. Give --input-format {'|'.join(SUFFIXES)}.")
     if choose("input format", kind, SUFFIXES) == "sigmf":
         from fxmodem.files.sigmf import read_layout
 
@@ -96,17 +92,13 @@ def _read_spans(
         for offset, count in spans:
             file.seek(offset)
             for first in range(0, count, CHUNK):
-                values = _to_unit_scale(
-                    np.fromfile(file, dtype, min(CHUNK, count - first) * (1 + is_complex))
-                )
+                values = _to_unit_scale(np.fromfile(file, dtype, min(CHUNK, count - first) * (1 + is_complex)))
                 yield {"sample": values.view(np.complex128) if is_complex else values}
 
 
 def _sample_columns(path: Path, names: Sequence[str]) -> list[int]:
     """Where I and Q are, or the one column that holds both."""
-    i, q, whole = (
-        [k for k, name in enumerate(names) if name in group] for group in (_IN_PHASE, _QUADRATURE, _WHOLE)
-    )
+    i, q, whole = ([k for k, name in enumerate(names) if name in group] for group in (_IN_PHASE, _QUADRATURE, _WHOLE))
     if len(i) == len(q) == 1:
         return i + q
     if len(whole) == 1 and not q:
@@ -121,9 +113,7 @@ def _join(path: Path, parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     if len(parts) == 1:
         return parts[0]
     if any(np.iscomplexobj(part) and part.imag.any() for part in parts):
-        raise InputError(
-            f"{path}: has two columns of complex numbers. Keep one, or give I and Q as real columns."
-        )
+        raise InputError(f"{path}: has two columns of complex numbers. Keep one, or give I and Q as real columns.")
     return np.stack([part.real for part in parts], axis=-1).view(np.complex128)[:, 0]
 
 
@@ -135,9 +125,7 @@ def _open_npy(path: Path, columns: Sequence[str]) -> Recording:
     try:
         array = mapped()
     except Exception as error:  # a damaged header can raise almost anything
-        raise InputError(
-            f"{path}: is truncated, or is not a .npy file of numbers ({error}). Save it again."
-        ) from None
+        raise InputError(f"{path}: is truncated, or is not a .npy file of numbers ({error}). Save it again.") from None
     fields = list(array.dtype.names or ())
     if fields:
         names = [name.lower() for name in fields]
@@ -156,20 +144,14 @@ def _open_npy(path: Path, columns: Sequence[str]) -> Recording:
 
     def numbers(values: NDArray[Any]) -> NDArray[Any]:
         # NumPy's default integer is no converter's sample type, so it has no full scale.
-        return (
-            _to_unit_scale(values)
-            if values.itemsize < 8 or values.dtype.kind not in "iu"
-            else values.astype(float)
-        )
+        return _to_unit_scale(values) if values.itemsize < 8 or values.dtype.kind not in "iu" else values.astype(float)
 
     def read() -> Iterator[Beats]:
         for first in range(0, length, CHUNK):
             # Mapped anew each time, so that the pages already read leave this process.
             rows = (mapped() if is_pairs else mapped().reshape(-1))[first : first + CHUNK]
             parts = [rows[name] for name in sample] if fields else list(rows.T) if is_pairs else [rows]
-            extras = (
-                {name: np.array(rows[field].real, float) for name, field in others.items()} if fields else {}
-            )
+            extras = {name: np.array(rows[field].real, float) for name, field in others.items()} if fields else {}
             yield {"sample": _join(path, [np.asarray(numbers(part)) for part in parts]), **extras}
 
     return Recording(path, read)
@@ -179,9 +161,7 @@ def _open_csv(path: Path, columns: Sequence[str]) -> Recording:
     table = Table(path)
     header = table.header([*_IN_PHASE, *_QUADRATURE, *_WHOLE])
     if header is None and table.width > 2:
-        raise InputError(
-            f"{path}: has {table.width} columns and no header. Add a first line that names i and q."
-        )
+        raise InputError(f"{path}: has {table.width} columns and no header. Add a first line that names i and q.")
     sample = list(range(table.width)) if header is None else _sample_columns(path, header)
     others = {name: header.index(name) for name in columns if name in header} if header else {}
 
@@ -190,9 +170,7 @@ def _open_csv(path: Path, columns: Sequence[str]) -> Recording:
         while piece := list(itertools.islice(rows, CHUNK)):
             values = np.array([numbers for _, numbers in piece])
             if not (finite := np.isfinite(values).all(axis=1)).all():
-                raise InputError(
-                    f"{path}, line {piece[finite.argmin()][0]}: NaN or infinity. Mend or remove the row."
-                )
+                raise InputError(f"{path}, line {piece[finite.argmin()][0]}: NaN or infinity. Mend or remove the row.")
             extras = dict(zip(others, values.real.T[len(sample) :], strict=True))
             yield {"sample": _join(path, list(values.T[: len(sample)])), **extras}
 

@@ -35,9 +35,7 @@ def read_layout(path: Path) -> Layout:
 
     def value(section: Any, key: str, kind: Any, default: Any) -> Any:
         if not isinstance(section, dict):
-            raise InputError(
-                f"{meta}: is not SigMF metadata; it needs a `global` object and a list of `captures`."
-            )
+            raise InputError(f"{meta}: is not SigMF metadata; it needs a `global` object and a list of `captures`.")
         found = section.get(key, default)
         if found is not default and (not isinstance(found, kind) or (isinstance(found, int) and found < 0)):
             raise InputError(f"{meta}: {key} is {found!r:.60}, which SigMF does not allow. Mend it.")
@@ -57,9 +55,7 @@ def read_layout(path: Path) -> Layout:
     dtype = np.dtype(f"{'>' if datatype[4] == 'b' else '<'}{number[0]}{int(number[1:]) // 8}")
     dataset = value(info, "core:dataset", str, "")
     if dataset and (Path(dataset).name != dataset or not dataset.isprintable() or dataset == ".."):
-        raise InputError(
-            f"{meta}: core:dataset is {dataset!r:.60}. Give the name of a file beside the metadata."
-        )
+        raise InputError(f"{meta}: core:dataset is {dataset!r:.60}. Give the name of a file beside the metadata.")
     data = meta.with_name(dataset) if dataset else meta.with_suffix(".sigmf-data")
 
     with open_binary(data) as file:
@@ -69,19 +65,15 @@ def read_layout(path: Path) -> Layout:
             if header_bytes := value(capture, "core:header_bytes", int, 0):
                 start = value(capture, "core:sample_start", int, 0)
                 if start < position:
-                    raise InputError(
-                        f"{meta}: the captures are not in the order of core:sample_start. Sort them."
-                    )
+                    raise InputError(f"{meta}: the captures are not in the order of core:sample_start. Sort them.")
                 spans.append((offset, start - position))
                 offset, position = offset + (start - position) * sample_bytes + header_bytes, start
         if end < offset or (end - offset) % sample_bytes:
-            raise InputError(
-                f"{data}: ends part way through a {datatype[0]} sample or a header. It is truncated."
-            )
+            raise InputError(f"{data}: ends part way through a {datatype[0]} sample or a header. It is truncated.")
         spans.append((offset, (end - offset) // sample_bytes))
         file.seek(0)
         checksum = value(info, "core:sha512", str, "")
-        if checksum and hashlib.file_digest(file, "sha512").hexdigest() != checksum.lower():  # type: ignore[arg-type]
+        if checksum and hashlib.file_digest(file, "sha512").hexdigest() != checksum.lower():  # type: ignore[call-overload]
             raise InputError(
                 f"{data}: does not match core:sha512, so it is truncated or changed. "
                 f"Fetch it again, or remove that key from {meta.name}."

@@ -21,9 +21,7 @@ def _split(line: str, delimiter: str) -> list[str]:
         # MATLAB and NumPy put spaces around the sign inside a complex number.
         return re.sub(r"(?<=[\d.])\s+([+-])\s+(?=[\d.]\S*[ij])", r"\1", line).split()
     cells = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        if '"' in line
-        else line.split(delimiter)
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
     )
     while cells and not cells[-1].strip():
         cells.pop()
@@ -65,9 +63,7 @@ def _delimiter_of_data(line: str) -> str | None:
 
 
 def _column_name(cell: str) -> str:
-    return re.sub(
-        r"[\s-]+", "_", re.sub(r"[(\[]\s*deg\w*\s*[)\]]", " deg", cell.strip(' \t"#%').lower()).strip()
-    )
+    return re.sub(r"[\s-]+", "_", re.sub(r"[(\[]\s*deg\w*\s*[)\]]", " deg", cell.strip(' \t"').lower()).strip())
 
 
 class Table:
@@ -85,15 +81,13 @@ class Table:
                 if delimiter := _delimiter_of_data(line):
                     break
                 if sum(not text.startswith(_COMMENT_MARKS) for _, text in above) >= _MOST_TITLE_LINES:
-                    raise InputError(
-                        f"{path}: no row of numbers in its first {number} lines. Is it a text table?"
-                    )
+                    raise InputError(f"{path}: no row of numbers in its first {number} lines. Is it a text table?")
             above = [*above[-_MOST_TITLE_LINES:], (number, line)]
         else:
             raise InputError(f"{path}: holds no rows of numbers. Give one row a sample.")
         self._first_line, self._delimiter = number, delimiter
         self.width = len(_split(line, delimiter))
-        self.headers = [[_column_name(cell) for cell in _split(text, delimiter)] for _, text in above]
+        self.headers = [[_column_name(cell) for cell in _split(text.lstrip("#%/ "), delimiter)] for _, text in above]
         self._above = above
 
     def header(self, known: Sequence[str]) -> list[str] | None:
@@ -103,12 +97,8 @@ class Table:
             is_comment = text.startswith(_COMMENT_MARKS)
             if set(names) & set(known) and (len(names) >= self.width or not is_comment):
                 return names
-            if not is_comment and any(
-                _is_number(name, ",") for name in _split(text, self._delimiter)[:1] + names[1:]
-            ):
-                raise InputError(
-                    f"{self.path}, line {number}: {text[:60]!r} is neither a header nor a row of numbers."
-                )
+            if not is_comment and any(_is_number(name, ",") for name in _split(text, self._delimiter)[:1] + names[1:]):
+                raise InputError(f"{self.path}, line {number}: {text[:60]!r} is neither a header nor a row of numbers.")
         plain = [
             names
             for names, (_, text) in zip(self.headers, self._above, strict=True)
@@ -118,9 +108,7 @@ class Table:
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         with open_text(self.path) as file:
-            for number, line in enumerate(
-                iter(lambda: file.readline(_MOST_LINE_CHARACTERS + 1), ""), start=1
-            ):
+            for number, line in enumerate(iter(lambda: file.readline(_MOST_LINE_CHARACTERS + 1), ""), start=1):
                 if len(line) > _MOST_LINE_CHARACTERS:
                     raise InputError(
                         f"{self.path}, line {number}: longer than the limit of {_MOST_LINE_CHARACTERS} characters. "
@@ -143,9 +131,7 @@ class Table:
             try:
                 yield number, [_number(cells[column], self._delimiter) for column in columns]
             except ValueError:
-                cell = next(
-                    cells[column] for column in columns if not _is_number(cells[column], self._delimiter)
-                )
+                cell = next(cells[column] for column in columns if not _is_number(cells[column], self._delimiter))
                 raise InputError(
                     f"{self.path}, line {number}: {cell.strip()[:40]!r} is not a number. Mend or remove the row."
                 ) from None

@@ -45,7 +45,5 @@ def read_text(path: Path, most_characters: int) -> str:
     with open_text(path) as file:
         text = file.read(most_characters + 1)
     if len(text) > most_characters:
-        raise InputError(
-            f"{path}: longer than the limit of {most_characters} characters. Is it the right file?"
-        )
+        raise InputError(f"{path}: longer than the limit of {most_characters} characters. Is it the right file?")
     return text

@@ -14,9 +14,7 @@ class Outcome:
     faults: list[str]
 
 
-def misses(
-    published: Mapping[str, float], measured: Mapping[str, float], tolerances: Mapping[str, float]
-) -> list[str]:
+def misses(published: Mapping[str, float], measured: Mapping[str, float], tolerances: Mapping[str, float]) -> list[str]:
     return [
         f"{label} is {measured[label]:.4g}, not within {tolerances[label]:.2g} of {value:g}"
         for label, value in published.items()

@@ -51,21 +51,15 @@ def _rmse_degrees(name: str, estimators: Mapping[str, _Estimator]) -> dict[str, 
     def batch(index: int) -> list[float]:
         rng = np.random.default_rng([1, index])
         symbols = points.draw(rng, (_BLOCKS_A_BATCH, _BLOCK_LENGTHS[name])) * np.exp(1j * _PHASE)
-        received = (
-            level * channel.add_noise(symbols, channel.noise_variance(_EBN0_DB, points.bits), rng).ravel()
-        )
-        return [
-            float(np.mean(phase.wrap_quadrant(each(received) - _PHASE) ** 2)) for each in estimators.values()
-        ]
+        received = level * channel.add_noise(symbols, channel.noise_variance(_EBN0_DB, points.bits), rng).ravel()
+        return [float(np.mean(phase.wrap_quadrant(each(received) - _PHASE) ** 2)) for each in estimators.values()]
 
     errors = np.degrees(np.sqrt(np.mean(parallel_map(batch, _BATCHES), axis=0)))
     return {f"{name} {label}": float(error) for label, error in zip(estimators, errors, strict=True)}
 
 
 def _in_float(name: str, label: str, samples: Complexes) -> Floats:
-    return phase.PhaseEstimator(_BLOCK_LENGTHS[name], **_SETTINGS[label]).process({"sample": samples})[
-        "phase"
-    ]
+    return phase.PhaseEstimator(_BLOCK_LENGTHS[name], **_SETTINGS[label]).process({"sample": samples})["phase"]
 
 
 def rmse() -> Outcome:
@@ -73,7 +67,8 @@ def rmse() -> Outcome:
         "32qam": {"4P": 3.2, "C8": 0.71, "J1 from 4P": 0.81, "J2 from 4P": 0.98},
         "128qam": {"4P": 2.4, "C8": 0.91, "J1 from C8": 0.58, "J1 from 4P": 1.2},
     }
-    published, measured = {}, {}
+    published: dict[str, float] = {}
+    measured: dict[str, float] = {}
     for name, values in cases.items():
         published |= {f"{name} {label}": value for label, value in values.items()}
         measured |= _rmse_degrees(name, {label: partial(_in_float, name, label) for label in values})
@@ -91,9 +86,7 @@ def _at_width(name: str, label: str, bits: int) -> _Estimator:
     params = PhaseParams(constellation=name, block_length=_BLOCK_LENGTHS[name], **_SETTINGS[label])
     params = params.replace(
         {
-            s.name: s.default.with_width(bits)
-            if s.integer == "exact"
-            else Format(s.default.signed, bits, bits - 1)
+            s.name: s.default.with_width(bits) if s.integer == "exact" else Format(s.default.signed, bits, bits - 1)
             for s in params.signals
         }
     )
@@ -124,6 +117,6 @@ def wordlength() -> Outcome:
                 faults.append(f"C8 does not lose the most on {name} at {bits} bits")
     claim = (
         "Section 5.6.2, as an order: at 10 bits throughout J1 and J2 hold (within 10%), and C8 loses the most. "
-        "Measured is the RMSE over that of float. C8 loses far less here than in the thesis; docs/reproduce.md says why."
+        "Measured is the RMSE over that of float. C8 loses far less here than in the thesis: see docs/reproduce.md."
     )
     return Outcome(claim, published, measured, faults)

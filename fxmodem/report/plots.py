@@ -51,9 +51,7 @@ def front(explored: dict[str, Any]) -> str | None:
     margin = (metric["ci95"][1] - metric["ci95"][0]) / 2
     axes.errorbar(cost["chosen"], metric["loss"], margin, fmt="o", color=_BLUE, capsize=3, label="chosen")
     if uniform := explored["uniform"]:
-        axes.plot(
-            cost["uniform"], uniform["loss"], "s", color=_ORANGE, label=f"uniform, {uniform['width']} bits"
-        )
+        axes.plot(cost["uniform"], uniform["loss"], "s", color=_ORANGE, label=f"uniform, {uniform['width']} bits")
     axes.legend(frameon=False)
     return _inline(figure)
 
@@ -69,9 +67,7 @@ def sensitivity(explored: dict[str, Any]) -> str | None:
     for index, (name, points) in enumerate(sweeps.items()):
         axes, is_knob = panels[index], name in explored["knobs"]
         chosen = explored["knobs"][name] if is_knob else int(explored["formats"][name][1:].split("/")[0])
-        _style(
-            axes, name if is_knob else f"{name} (bits)", "" if index % columns else f"Loss ({metric['unit']})"
-        )
+        _style(axes, name if is_knob else f"{name} (bits)", "" if index % columns else f"Loss ({metric['unit']})")
         axes.axhline(metric["budget"], color=_RED, linestyle="--", linewidth=1)
         axes.axvline(chosen, color=_BLUE, linewidth=1)
         axes.plot([p["level"] for p in points], [p["loss"] for p in points], ".-", color=_GREY)
@@ -88,11 +84,9 @@ def curve(design: Design) -> str | None:
         return None
     measured = []
     for value in swept.values:
-        params = design.params.replace(**{swept.setting: value})
+        params = design.params.replace(None, **{swept.setting: value})
         measured.append(
-            Experiment(block, params, (design.seed, _CURVE_STREAM), max(block.search_trials // 3, 2)).measure(
-                params
-            )
+            Experiment(block, params, (design.seed, _CURVE_STREAM), max(block.search_trials // 3, 2)).measure(params)
         )
     figure, axes = _single(swept.label, f"{metric.name} ({metric.unit})")
     reference = [each.reference for each in measured]

@@ -24,9 +24,7 @@ _GENEROUS_BITS = 3
 @cache
 def _code_fingerprint() -> str:
     folders = [Path(package.__path__[0]) for package in (fxmodem, models, fixed, hdl, sim)]
-    sources = sorted(
-        {path for folder in folders for kind in ("py", "json") for path in folder.rglob(f"*.{kind}")}
-    )
+    sources = sorted({path for folder in folders for kind in ("py", "json") for path in folder.rglob(f"*.{kind}")})
     libraries = [importlib.metadata.version(name) for name in ("numpy", "scipy", "amaranth")]
     return digest(libraries, [path.read_bytes() for path in sources])
 
@@ -39,9 +37,7 @@ def search(design: Design) -> dict[str, Any]:
 
     params = design.params
     question = params.model_dump(exclude_unset=True), sorted(map(str, params.pinned_formats.items()))
-    folder = cached(
-        "explore", (design.block.name, question, design.seed, design.budget, _code_fingerprint()), make
-    )
+    folder = cached("explore", (design.block.name, question, design.seed, design.budget, _code_fingerprint()), make)
     result: dict[str, Any] = json.loads((folder / "result.json").read_text())
     return result
 
@@ -76,14 +72,10 @@ def _search(design: Design) -> dict[str, Any]:
 
     measured, metric = space.confirm(chosen), design.block.metric
     verdict = f"loss {measured.loss:.3g} {metric.unit} (95% interval {measured.ci95[0]:.3g} to {measured.ci95[1]:.3g})"
-    unreachable = (
-        f"the budget of {design.budget:g} {metric.unit} cannot be shown to hold; the best found is {verdict}"
-    )
+    unreachable = f"the budget of {design.budget:g} {metric.unit} cannot be shown to hold; the best found is {verdict}"
     return {
         "ok": space.holds(chosen),
-        "message": None
-        if space.holds(chosen)
-        else f"{unreachable}. Raise budget.loss, or unpin formats and knobs.",
+        "message": None if space.holds(chosen) else f"{unreachable}. Raise budget.loss, or unpin formats and knobs.",
         **_describe(space, chosen),
         "metric": {
             "name": metric.name,

@@ -36,9 +36,7 @@ class Greedy:
         point = generous
         for index in self._indices:
             step = 0
-            while space.fits(moved(generous, index, step - 1)) and space.params(
-                moved(point, index, step - 1)
-            ):
+            while space.fits(moved(generous, index, step - 1)) and space.params(moved(point, index, step - 1)):
                 step -= 1
             point = moved(point, index, step)
         return point
@@ -79,9 +77,7 @@ class Greedy:
         for _ in range(_MOST_TRADED_BITS + 1):
             if space.fits(trial):
                 return trial if space.cost(trial) < space.cost(point) else None
-            affordable = [
-                other for other in self._can_raise(trial) if other != index and self._prices[other] < saving
-            ]
+            affordable = [other for other in self._can_raise(trial) if other != index and self._prices[other] < saving]
             if not affordable or space.upper(trial) > _SWEEP_END * space.design.budget:
                 return None
             best = max(affordable, key=lambda other, at=trial: self._slope(at, other))  # type: ignore[misc]
@@ -106,9 +102,7 @@ class Greedy:
                 if room := self._can_raise(richer):
                     richer = moved(richer, max(room, key=lambda index: self._slope(richer, index)), 1)
                 lower = {index: moved(poorer, index, -1) for index in self._indices}
-                slopes = {
-                    index: self._slope(each, index) for index, each in lower.items() if space.params(each)
-                }
+                slopes = {index: self._slope(each, index) for index, each in lower.items() if space.params(each)}
                 if slopes and space.loss(poorer) < _SWEEP_END * space.design.budget:
                     poorer = lower[min(slopes, key=slopes.__getitem__)]
             for point in (richer, poorer):

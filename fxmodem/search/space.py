@@ -40,18 +40,14 @@ class Space:
         knobs = [knob for knob in params.knobs if knob.name not in params.model_fields_set]
         self.variables = [Variable(s.name, True, s.min_width, s.max_width) for s in self._signals]
         self.variables += [Variable(knob.name, False, knob.low, knob.high) for knob in knobs]
-        self._ranges: dict[str, Format] = {
-            signal.name: params.formats[signal.name] for signal in self._signals
-        }
+        self._ranges: dict[str, Format] = {signal.name: params.formats[signal.name] for signal in self._signals}
         self.default = (
             *(each.width for each in self._ranges.values()),
             *(getattr(params, k.name) for k in knobs),
         )
         trials = design.block.search_trials
         self.trials = Experiment(design.block, params, (design.seed, _SEARCH), trials)
-        self.fresh_trials = Experiment(
-            design.block, params, (design.seed, _CONFIRMATION), CONFIRMATION_FACTOR * trials
-        )
+        self.fresh_trials = Experiment(design.block, params, (design.seed, _CONFIRMATION), CONFIRMATION_FACTOR * trials)
         self.measured: dict[Point, Measurement | None] = {}
         self.costed: dict[Point, Resources] = {}
         self._confirmed: dict[Point, Measurement] = {}
@@ -63,9 +59,7 @@ class Space:
             return None
         formats = {v.name: self._ranges[v.name].with_width(level) for v, level in levels if v.is_format}
         try:
-            return self.design.params.replace(
-                formats, **{v.name: level for v, level in levels if not v.is_format}
-            )
+            return self.design.params.replace(formats, **{v.name: level for v, level in levels if not v.is_format})
         except InputError:
             return None
 

@@ -29,9 +29,7 @@ def cheapest_uniform(space: Space, generous: Point) -> tuple[int, Point] | None:
     """The width and the point, held to the same budget on the same fresh trials as the search's own."""
     formats = [variable for variable in space.variables if variable.is_format]
     best: tuple[int, Point] | None = None
-    for width in range(
-        min((v.low for v in formats), default=0), max((v.high for v in formats), default=0) + 1
-    ):
+    for width in range(min((v.low for v in formats), default=0), max((v.high for v in formats), default=0) + 1):
         point = _at_width(space, generous, width)
         if point is None or not space.fits(point):
             continue

@@ -25,9 +25,7 @@ class RingBuffer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # No word is used on the clock it is written; saying so spares a bypass around block RAM.
-        m.submodules.storage = storage = Memory(
-            shape=self._width, depth=self._depth, init=[], attrs={"no_rw_check": 1}
-        )
+        m.submodules.storage = storage = Memory(shape=self._width, depth=self._depth, init=[], attrs={"no_rw_check": 1})
         writer, reader = storage.write_port(), storage.read_port()
         write_address = Signal(range(self._depth))
         read_address = Signal(range(self._depth), init=self._lead)

@@ -11,9 +11,7 @@ _Datum = TypeVar("_Datum")
 
 def _twin(value: Any, name: str, reset_less: bool) -> Any:
     if isinstance(value, ComplexValue):
-        return ComplexValue(
-            _twin(value.real, f"{name}_i", reset_less), _twin(value.imag, f"{name}_q", reset_less)
-        )
+        return ComplexValue(_twin(value.real, f"{name}_i", reset_less), _twin(value.imag, f"{name}_q", reset_less))
     if isinstance(value, FixedValue):
         return FixedValue.signal(value.format, name, reset_less)
     return Signal(Value.cast(value).shape(), name=name, reset_less=reset_less)

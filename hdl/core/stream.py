@@ -44,9 +44,7 @@ class StreamComponent(wiring.Component):
         )
 
 
-def drive_output(
-    m: Module, output: stream.Interface, datapath: Module, valid: Value, payload: Value
-) -> Value:
+def drive_output(m: Module, output: stream.Interface, datapath: Module, valid: Value, payload: Value) -> Value:
     """Add `datapath` to `m` and offer its results on `output`, one clock later.
 
     Returns the signal that is high on the clocks when the datapath moves. It comes straight from
@@ -54,9 +52,7 @@ def drive_output(
     """
     advance = Signal(init=1)
     m.submodules.datapath = EnableInserter(advance)(datapath)
-    spare, offered = (
-        Signal(len(Value.cast(payload)), name=name, reset_less=True) for name in ("spare", "offered")
-    )
+    spare, offered = (Signal(len(Value.cast(payload)), name=name, reset_less=True) for name in ("spare", "offered"))
     m.d.comb += output.payload.eq(offered)
     with m.If(advance):
         m.d.sync += spare.eq(payload)

@@ -152,16 +152,12 @@ class FixedValue:
         rounded = self.round(target.fraction, rounding)
         result = resize(rounded.raw, shape_of(target))
         if overflow != "wrap":
-            for outside, limit in zip(
-                rounded._outside(target, overflow), target.limits(overflow)[::-1], strict=True
-            ):
+            for outside, limit in zip(rounded._outside(target, overflow), target.limits(overflow)[::-1], strict=True):
                 if not isinstance(outside, Const):
                     result = Mux(outside, Const(limit, shape_of(target)), result)
         return FixedValue(result, target)
 
-    def overflows(
-        self, format: Format | str, rounding: Rounding = "half_up", overflow: Overflow = "saturate"
-    ) -> Value:
+    def overflows(self, format: Format | str, rounding: Rounding = "half_up", overflow: Overflow = "saturate") -> Value:
         """One bit: whether the same `cast` overflows."""
         check_modes(rounding, overflow)
         target = Format.parse(format)
@@ -226,6 +222,4 @@ class ComplexValue:
     def cast(
         self, format: Format | str, rounding: Rounding = "half_up", overflow: Overflow = "saturate"
     ) -> "ComplexValue":
-        return ComplexValue(
-            self.real.cast(format, rounding, overflow), self.imag.cast(format, rounding, overflow)
-        )
+        return ComplexValue(self.real.cast(format, rounding, overflow), self.imag.cast(format, rounding, overflow))

@@ -84,9 +84,7 @@ class Phase(StreamComponent):
         m.d.sync += count.eq(Mux(running, wrapping_increment(count, period), 0))
         return lambda clock: register(m, count == (clock - 2) % period, f"at_{clock}", reset=True)
 
-    def _add_iterations(
-        self, m: Module, front: Front, solver: Solver, at: Callable[[int], Value]
-    ) -> list[data.View]:
+    def _add_iterations(self, m: Module, front: Front, solver: Solver, at: Callable[[int], Value]) -> list[data.View]:
         """Returns the solver's requests, of which one at most is valid on any clock."""
         params, schedule = self.params, self._schedule
         supplied = params.start == "supplied"
@@ -137,9 +135,7 @@ class Phase(StreamComponent):
         return requests + [each.request for each in iterations]
 
     def _threshold(self, m: Module, phase: Value, name: str) -> Value:
-        rounded = FixedValue.of(phase, self.params.formats["phase"]).cast(
-            self.params.threshold, overflow="wrap"
-        )
+        rounded = FixedValue.of(phase, self.params.formats["phase"]).cast(self.params.threshold, overflow="wrap")
         return wire(m, rounded.raw, name)
 
     def _add_derotation(self, m: Module, taken: Value, results: stream.Interface) -> Value:

@@ -1,5 +1,7 @@
 """The work on each sample as it arrives: folding, its angle, and the sums that start a block."""
 
+from typing import TypeVar
+
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -11,12 +13,12 @@ from fxmodem.hdl.core.value import ComplexValue, FixedValue, shape_of
 from fxmodem.hdl.microrotation import CordicCore
 from fxmodem.hdl.phase.schedule import FOLD_LATENCY, SQUARE_LATENCY, Schedule, statistics_latency
 
+_Number = TypeVar("_Number", FixedValue, ComplexValue)
+
 
 def record_layout(params: PhaseParams) -> data.StructLayout:
     """What the iterations need of a sample."""
-    return data.StructLayout(
-        {"term": complex_layout(params.formats["term"]), "angle": params.formats["angle"].width}
-    )
+    return data.StructLayout({"term": complex_layout(params.formats["term"]), "angle": params.formats["angle"].width})
 
 
 class Front(wiring.Component):
@@ -45,18 +47,14 @@ class Front(wiring.Component):
         pipe.stage(i=abs(sample.real), q=abs(sample.imag), odd=sample.real.raw[-1] ^ sample.imag.raw[-1])
         i, q = (wire(m, pipe[name].cast(params.folded).raw, f"limited_{name}") for name in "iq")
         pipe.stage(
-            folded=ComplexValue(
-                *(FixedValue(Mux(pipe["odd"], *pair), params.folded) for pair in ((q, i), (i, q)))
-            )
+            folded=ComplexValue(*(FixedValue(Mux(pipe["odd"], *pair), params.folded) for pair in ((q, i), (i, q))))
         )
         folded, folded_valid = pipe["folded"], pipe.valid
 
         x, y = folded.real, folded.imag
         pipe.stage(xx=x * x, yy=y * y, xy=(x * y).scaled(1))
         pipe.stage(square=ComplexValue(pipe["xx"] - pipe["yy"], pipe["xy"]), power=pipe["xx"] + pipe["yy"])
-        rounded = {
-            name: self._cast(m, pipe[name], "square") for name in ("square", "power") if "square" in formats
-        }
+        rounded = {name: self._cast(m, pipe[name], "square") for name in ("square", "power") if "square" in formats}
         pipe.stage(coarse_power=pipe["power"].cast(params.presence.power, "floor"), **rounded)
         if params.iterations:
             self._add_records(m, folded, folded_valid, pipe["square"] if params.method == "j2" else None)
@@ -76,33 +74,27 @@ class Front(wiring.Component):
             m.d.comb += [self.total.i.eq(total.real.raw), self.total.q.eq(total.imag.raw)]
         return m
 
-    def _cast(self, m: Module, value: FixedValue | ComplexValue, signal: str) -> FixedValue | ComplexValue:
+    def _cast(self, m: Module, value: _Number, signal: str) -> _Number:
         target = self._params.formats[signal]
         return wire(m, value.round(target.fraction), f"rounded_{signal}").cast(target)
 
     def _block_sum(self, m: Module, pipe: Pipeline, name: str) -> FixedValue:
         """The sum of a value over a block, complete on the clock after the block's last."""
         value = pipe[name]
-        total = FixedValue.signal(
-            value.format.summed(self._params.block_length), f"sum_{name}", reset_less=True
-        )
+        total = FixedValue.signal(value.format.summed(self._params.block_length), f"sum_{name}", reset_less=True)
         first = pipe["first"]
         with m.If(pipe.valid):
             m.d.sync += total.raw.eq(Mux(first, 0, total.raw) + value.raw)
         return total
 
-    def _add_records(
-        self, m: Module, folded: ComplexValue, valid: Value, square: ComplexValue | None
-    ) -> None:
+    def _add_records(self, m: Module, folded: ComplexValue, valid: Value, square: ComplexValue | None) -> None:
         params, plan = self._params, self._params.polar
         m.submodules.polar = core = CordicCore(plan, 0, iterative=False)
         inner = folded.cast(plan.inner, "floor", "wrap")
         m.d.comb += [core.i_valid.eq(valid), core.i.x.eq(inner.real.raw), core.i.y.eq(inner.imag.raw)]
         angle = FixedValue(core.o.z, plan.angle).cast(params.formats["angle"], "floor")
         wait = self._schedule.polar - FOLD_LATENCY
-        term = register(
-            m, self._cast(m, square or folded, "term"), "term", wait - (SQUARE_LATENCY if square else 0)
-        )
+        term = register(m, self._cast(m, square or folded, "term"), "term", wait - (SQUARE_LATENCY if square else 0))
         late = wait - core.latency
         m.d.comb += self.record.eq(Cat(term.real.raw, term.imag.raw, register(m, angle.raw, "angle", late)))
         m.d.comb += self.record_valid.eq(register(m, core.o_valid, "record_valid", late, reset=True))
@@ -120,9 +112,7 @@ class Front(wiring.Component):
         real, imag = pipe["square"].real, pipe["square"].imag
         pipe.stage(plus=real + imag, minus=real - imag)
         c8 = {"c": pipe["power"] * pipe["power"]} if self._params.start == "c8" else {}
-        pipe.stage(
-            a=pipe["plus"] * pipe["minus"], b=(pipe["square"].real * pipe["square"].imag).scaled(1), **c8
-        )
+        pipe.stage(a=pipe["plus"] * pipe["minus"], b=(pipe["square"].real * pipe["square"].imag).scaled(1), **c8)
         series = "abc" if c8 else "ab"
         pipe.stage(**{name: self._cast(m, pipe[name], "fourth") for name in series})
         if not c8:
@@ -138,10 +128,7 @@ class Front(wiring.Component):
         targets = {name: formats["moment" if name in pairs else "mean"] for name in sums}
         pipe = Pipeline(m, self.done)
         pipe.stage(
-            **{
-                name: total.scaled(-params.block_shift).round(targets[name].fraction)
-                for name, total in sums.items()
-            }
+            **{name: total.scaled(-params.block_shift).round(targets[name].fraction) for name, total in sums.items()}
         )
         pipe.stage(**{name: pipe[name].cast(target) for name, target in targets.items()})
         pipe.stage(

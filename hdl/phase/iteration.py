@@ -49,9 +49,7 @@ class Iteration(wiring.Component):
             total = Signal(shape, name=f"total_{name}", reset_less=True)
             kept, addend = Mux(restart, 0, total), register(m, part, f"addend_{name}")
             never_negative = params.method == "j1" and name == "q"
-            m.d.sync += total.eq(
-                kept + addend if never_negative else add_or_subtract(kept, addend, negate, shape)
-            )
+            m.d.sync += total.eq(kept + addend if never_negative else add_or_subtract(kept, addend, negate, shape))
             m.d.comb += self.request.total[name].eq(total)
         m.d.comb += Cat(self.request.present, self.request.valid).eq(
             Cat(

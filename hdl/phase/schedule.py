@@ -51,9 +51,7 @@ def normaliser_shifts(width: int) -> list[int]:
 
 
 def solver_latency(params: PhaseParams, iterative: bool) -> int:
-    return (
-        1 + len(normaliser_shifts(params.total.width)) + CordicCore.latency_of(params.solver, iterative) + 1
-    )
+    return 1 + len(normaliser_shifts(params.total.width)) + CordicCore.latency_of(params.solver, iterative) + 1
 
 
 def statistics_latency(params: PhaseParams) -> int:
@@ -71,9 +69,7 @@ def plan_schedule(params: PhaseParams) -> Schedule:
 
     def free_of_conflict(latency: int, interval: int) -> bool:
         slots = sorted(request * (latency + SUM_LATENCY) % period for request in range(requests))
-        return all(
-            later - slot >= interval for slot, later in itertools.pairwise([*slots, slots[0] + period])
-        )
+        return all(later - slot >= interval for slot, later in itertools.pairwise([*slots, slots[0] + period]))
 
     # The iterative solver is a fraction of the size, so it is used wherever the block leaves it time.
     latency = max(solver_latency(params, True), least_wait)

@@ -61,9 +61,7 @@ class Solver(wiring.Component):
         quarter, refined = (
             angle.scaled(-shift).cast(fine, "floor", "wrap").raw for shift in (2, params.method == "j2")
         )
-        rounded = wire(
-            m, FixedValue(Mux(is_start, quarter, refined), fine).cast(phase, overflow="wrap"), "rounded"
-        )
+        rounded = wire(m, FixedValue(Mux(is_start, quarter, refined), fine).cast(phase, overflow="wrap"), "rounded")
         tail = Pipeline(m, core.o_valid, present=present)
         tail.stage(phase=Mux(nonzero, Cat(rounded.raw[:-1], ~rounded.raw[-1]), 0))
         while pipe.depth + core.latency + tail.depth < self._schedule.solver:

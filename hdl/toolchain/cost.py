@@ -27,8 +27,7 @@ def _coefficients() -> dict[str, dict[str, float]]:
 
 def resources_for(counts: Mapping[str, int], coefficients: Mapping[str, Mapping[str, float]]) -> Resources:
     luts, ffs = (
-        sum(each * counts.get(item, 0) for item, each in coefficients[name].items())
-        for name in ("luts", "ffs")
+        sum(each * counts.get(item, 0) for item, each in coefficients[name].items()) for name in ("luts", "ffs")
     )
     return Resources(round(luts), round(ffs), counts.get("dsps", 0), counts.get("brams", 0))
 

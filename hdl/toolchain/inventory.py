@@ -36,9 +36,7 @@ def _feeds(cell: Any, bit: int) -> Iterator[Any]:
 def _live_bits(netlist: Any) -> dict[int, set[int]]:
     """By cell, the output bits that reach a port or a memory."""
     cells = netlist.cells
-    pending = [
-        net for cell in cells if isinstance(cell, _nir.Top | _nir.SyncWritePort) for net in cell.input_nets()
-    ]
+    pending = [net for cell in cells if isinstance(cell, _nir.Top | _nir.SyncWritePort) for net in cell.input_nets()]
     live: dict[int, set[int]] = defaultdict(set)
     while pending:
         net = pending.pop()
@@ -94,9 +92,7 @@ def _count_operator(counts: Counter[str], cell: Any, bits: set[int]) -> None:
     elif operator in _BITWISE:
         gates = {tuple(value[bit] for value in inputs) for bit in bits}
         if operator != "~":
-            counts["xor_bits" if operator == "^" else "gate_bits"] += sum(
-                not any(n.is_const for n in g) for g in gates
-            )
+            counts["xor_bits" if operator == "^" else "gate_bits"] += sum(not any(n.is_const for n in g) for g in gates)
     elif "<<" in operator or ">>" in operator:
         counts["shifter_bits"] += len(bits) * len(inputs[1])
     elif "<" in operator or ">" in operator:
@@ -143,10 +139,10 @@ def take_inventory(block: StreamComponent) -> Counter[str]:
         elif isinstance(cell, _nir.AssignmentList):
             for bit in bits:
                 # The default of a register is its own output, which an enable keeps for nothing.
-                sources = {
-                    a.value[bit - a.start] for a in cell.assignments if 0 <= bit - a.start < len(a.value)
-                }
-                counts["mux_bits"] += max(sum(not net.is_const for net in sources) - 1, 0)
+                sources = {a.value[bit - a.start] for a in cell.assignments if 0 <= bit - a.start < len(a.value)}
+                counts["choice_bits"] += max(sum(not net.is_const for net in sources) - 1, 0)
+                if len(cell.assignments) > 3 and len(sources) > 1:
+                    counts["table_bits"] += math.ceil(len(cell.assignments) / 16)
         elif isinstance(cell, _nir.Part):
             counts["shifter_bits"] += len(bits) * len(cell.offset)
     counts["register_bits"] += len(registered)

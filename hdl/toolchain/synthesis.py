@@ -59,16 +59,13 @@ def excess(used: Resources, part: Part) -> str | None:
         for name, count in asdict(used).items()
         if count > getattr(part.capacity, name)
     ]
-    return (
-        f"the design needs {' and '.join(needs)}; choose a larger target.part or a smaller design"
-        if needs
-        else None
-    )
+    return f"the design needs {' and '.join(needs)}; choose a larger target.part or a smaller design" if needs else None
 
 
 def _yosys_script(top: str, part: Part) -> str:
     steps = {
-        "ecp5": f"synth_ecp5 -top {top}",
+        # Joining LUTs into wider ones costs up to a third more area, and gains these designs no speed.
+        "ecp5": f"synth_ecp5 -nowidelut -top {top}",
         # nextpnr-ice40 has no out-of-context mode; without their ports the streams need no pins.
         "ice40": f"synth_ice40 {'-dsp' if part.capacity.dsps else ''} -top {top}; delete -port {top}/w:?_axis_*",
         "xc7": f"synth_xilinx -family xc7 -flatten -noiopad -top {top}",
@@ -87,9 +84,7 @@ def map_cells(verilog: Verilog, part: Part) -> tuple[Resources, Path]:
 
     folder = cached("yosys", (verilog.logic, script, tools.version(tools.YOSYS)), make)
     counts = dict.fromkeys(_NAMES, 0)
-    for cell, number in json.loads((folder / "cells.json").read_text())["design"][
-        "num_cells_by_type"
-    ].items():
+    for cell, number in json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"].items():
         for pattern, resource, each in _CELLS[part.family]:
             if re.fullmatch(pattern, cell):
                 counts[resource] += number * each

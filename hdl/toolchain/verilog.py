@@ -26,13 +26,9 @@ _SCRIPT = (
     "attrmap -remove src -remove hdlname -remove unused_bits -remove full_case; "
     "attrmap -modattr -remove src -remove generator -remove top; write_verilog design.v"
 )
-_PORT_ORDER = (
-    "clk, rst, s_axis_tdata, s_axis_tvalid, s_axis_tready, m_axis_tdata, m_axis_tvalid, m_axis_tready"
-)
+_PORT_ORDER = "clk, rst, s_axis_tdata, s_axis_tvalid, s_axis_tready, m_axis_tdata, m_axis_tvalid, m_axis_tready"
 # Amaranth fills every memory with zeros. A buffer needs none, and they would take a line a word.
-_BUFFER_CONTENTS = re.compile(
-    r'^ *cell \$meminit_v2 \S+\n *parameter \\MEMID "\\\\storage"\n.*?^ *end\n', re.M | re.S
-)
+_BUFFER_CONTENTS = re.compile(r'^ *cell \$meminit_v2 \S+\n *parameter \\MEMID "\\\\storage"\n.*?^ *end\n', re.M | re.S)
 
 
 @dataclass(frozen=True)
@@ -70,16 +66,13 @@ class AxiStreamTop(wiring.Component):
         m = Module()
         m.submodules.block = block = self._block
         inputs = (
-            self.s_axis_tdata.bit_select(8 * x.offset, x.field.format.width)
-            for x in self._params.input_port.lanes
+            self.s_axis_tdata.bit_select(8 * x.offset, x.field.format.width) for x in self._params.input_port.lanes
         )
         outputs = []
         for lane in self._params.output_port.lanes:
             field = block.o.payload[lane.field.name]
             outputs.append(
-                resize(
-                    field["iq"[lane.part]] if lane.field.kind == "complex" else field, Shape(8 * lane.size)
-                )
+                resize(field["iq"[lane.part]] if lane.field.kind == "complex" else field, Shape(8 * lane.size))
             )
         m.d.comb += [
             block.i.payload.eq(Cat(inputs)),
@@ -140,9 +133,7 @@ def export(
         tools.run("yosys", [*tools.YOSYS.command(), "-q", "-p", _SCRIPT], folder)
         (folder / "design.il").unlink()
 
-    written = (
-        cached("verilog", (netlist, _SCRIPT, tools.version(tools.YOSYS)), make) / "design.v"
-    ).read_text()
+    written = (cached("verilog", (netlist, _SCRIPT, tools.version(tools.YOSYS)), make) / "design.v").read_text()
     body = _plain_names(written[written.index(";", written.index("\nmodule ")) :])
     body = re.sub(r"^ *\(\* init = .*\n", "", body, flags=re.M)  # the declarations hold these values too
     text = f"{_header(block, params, preamble, appendix)}\nmodule {top}({_PORT_ORDER}){body}"

@@ -12,9 +12,7 @@ from support import OVERFLOWS, ROUNDINGS, all_codes, exact_cast, value_of
 @pytest.mark.parametrize("rounding", ROUNDINGS)
 @pytest.mark.parametrize("overflow", OVERFLOWS)
 def test_every_code_against_exact_arithmetic(rounding, overflow):
-    params = AdcParams(
-        {"input": "s8/7", "gain": "u3/1", "output": "s5/4"}, rounding=rounding, overflow=overflow
-    )
+    params = AdcParams({"input": "s8/7", "gain": "u3/1", "output": "s5/4"}, rounding=rounding, overflow=overflow)
     codes, model = all_codes(params.formats["input"]), AdcModel(params)
     # The gain is 1/(0.25 · 1.538) = 2.6, which u3/1 holds as 2.5.
     expected = [

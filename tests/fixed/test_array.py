@@ -41,7 +41,7 @@ def test_every_small_cast_against_python_integers(rounding, overflow):
 
 @pytest.mark.parametrize(
     ("rounding", "theirs"),
-    zip(ROUNDINGS, ("TRN", "TRN_ZERO", "RND", "RND_CONV", "RND_INF"), strict=True),
+    list(zip(ROUNDINGS, ("TRN", "TRN_ZERO", "RND", "RND_CONV", "RND_INF"), strict=True)),
 )
 @pytest.mark.parametrize(("overflow", "their_overflow"), [("wrap", "WRAP"), ("saturate", "SAT")])
 def test_every_small_cast_against_apytypes(rounding, theirs, overflow, their_overflow):
@@ -195,9 +195,7 @@ def test_an_accumulator_limits_at_every_step():
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, complex(0, np.nan)])
-@pytest.mark.parametrize(
-    ("overflow", "length"), [("wrap", 3000), ("saturate", 3000), ("saturate", 3_000_000)]
-)
+@pytest.mark.parametrize(("overflow", "length"), [("wrap", 3000), ("saturate", 3000), ("saturate", 3_000_000)])
 def test_a_value_that_is_not_finite_is_refused_by_index(bad, overflow, length):
     values = np.zeros(length, type(bad))
     values[-7] = bad

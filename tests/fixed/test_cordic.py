@@ -61,8 +61,7 @@ def test_the_bound_holds_for_any_formats(mode, compensate, stages, integer, widt
     settings = {"mode": mode, "compensate": compensate}
     default = CordicParams({"input": f"s{widths[0]}/{widths[0] - integer}"}, **settings)
     formats = {
-        name: each.with_width(width)
-        for (name, each), width in zip(default.formats.items(), widths, strict=False)
+        name: each.with_width(width) for (name, each), width in zip(default.formats.items(), widths, strict=False)
     }
     try:
         params = CordicParams(formats, stages=stages, **settings)
@@ -76,9 +75,7 @@ def test_the_bound_holds_for_any_formats(mode, compensate, stages, integer, widt
 def vectored(samples):
     params = CordicParams(mode="vectoring", compensate=True)
     model = CordicModel(params)
-    outputs = params.output_port.decode(
-        model.process(params.input_port.encode({"sample": np.array(samples)}))
-    )
+    outputs = params.output_port.decode(model.process(params.input_port.encode({"sample": np.array(samples)})))
     assert not model.overflows.total()
     return outputs["magnitude"], np.degrees(outputs["angle"])
 
@@ -92,9 +89,7 @@ def test_zero_the_most_negative_code_the_axes_and_the_diagonals():
     magnitude, angle = vectored([0, -1 - 1j, -1, -1j, 0.5, 0.5j, 0.5 + 0.5j, -0.5 + 0.5j, 0.5 - 0.5j])
     assert (magnitude[0], angle[0]) == (0, 0)
     assert magnitude[1:] == pytest.approx([2**0.5, 1, 1, 0.5, 0.5, *[0.5**0.5] * 3], abs=3e-4)
-    assert (angle[1:] - [-135, 180, -90, 0, 90, 45, 135, -45] + 180) % 360 == pytest.approx(
-        [180] * 8, abs=0.03
-    )
+    assert (angle[1:] - [-135, 180, -90, 0, 90, 45, 135, -45] + 180) % 360 == pytest.approx([180] * 8, abs=0.03)
 
 
 def test_a_narrow_output_saturates_and_is_counted():

@@ -24,9 +24,7 @@ def degrees_apart(first, second):
 
 @pytest.mark.parametrize("method", ["j1", "j2"])
 @pytest.mark.parametrize("start", ["4p", "c8", "supplied"])
-@pytest.mark.parametrize(
-    ("name", "length"), [("16qam", 192), ("32qam", 1024), ("128qam", 2000), ("1024qam", 777)]
-)
+@pytest.mark.parametrize(("name", "length"), [("16qam", 192), ("32qam", 1024), ("128qam", 2000), ("1024qam", 777)])
 def test_default_formats_follow_float(name, length, start, method):
     params = PhaseParams(constellation=name, block_length=length, start=start, method=method)
     fixed, ideal = both_models(params, BLOCK.stimulus(params, np.random.default_rng(1)).inputs)
@@ -39,18 +37,14 @@ def test_default_formats_follow_float(name, length, start, method):
 @pytest.mark.parametrize("length", [1024, 1500])
 def test_the_starting_estimates_follow_float_in_every_block(start, length):
     params = PhaseParams(start=start, iterations=0, block_length=length)
-    inputs = params.input_port.decode(
-        params.input_port.encode(BLOCK.stimulus(params, np.random.default_rng(1)).inputs)
-    )
+    inputs = params.input_port.decode(params.input_port.encode(BLOCK.stimulus(params, np.random.default_rng(1)).inputs))
     fixed, ideal = both_models(params, inputs)
     assert degrees_apart(fixed["phase"], ideal["phase"]).max() < 0.05
 
 
 def test_derotated_samples_are_within_the_cordic_bound():
     params = PhaseParams(derotate=True, block_length=100)
-    inputs = params.input_port.decode(
-        params.input_port.encode(BLOCK.stimulus(params, np.random.default_rng(1)).inputs)
-    )
+    inputs = params.input_port.decode(params.input_port.encode(BLOCK.stimulus(params, np.random.default_rng(1)).inputs))
     fixed, _ = both_models(params, inputs)
     error = abs(fixed["sample"] - inputs["sample"] * np.exp(-1j * fixed["phase"]))
     assert np.all(error <= params.rotator.error_bound(abs(inputs["sample"])))

@@ -95,9 +95,7 @@ def test_build_gives_every_step_and_a_report_that_stands_alone(here):
     assert (result["cosim"]["simulator"], result["cosim"]["mismatches"]) == ("verilator", 0)
     assert result["cosim"]["beats"] > 1_000_000
     assert {"part", "luts", "ffs", "dsps", "brams", "fmax_mhz", "samples_per_clock"} <= set(result["synth"])
-    assert (here / result["verilog"]["files"][0]).read_text() == load_design(
-        folder / "design.toml"
-    ).export().text
+    assert (here / result["verilog"]["files"][0]).read_text() == load_design(folder / "design.toml").export().text
     assert json.loads((folder / "build.json").read_text())["version"] == 1
 
     page = (folder / "report.html").read_text()
@@ -115,9 +113,7 @@ def test_build_gives_every_step_and_a_report_that_stands_alone(here):
     images = re.findall(r"svg\+xml;base64,([^\"]+)", page)
     assert [ElementTree.fromstring(base64.b64decode(each)).tag[-3:] for each in images] == ["svg"] * 4
 
-    hostile = render(
-        load_design(folder / "design.toml"), {**result, "ok": False, "message": "<script>x</script>"}
-    )
+    hostile = render(load_design(folder / "design.toml"), {**result, "ok": False, "message": "<script>x</script>"})
     assert "&lt;script&gt;" in hostile
     assert "<script>" not in hostile
     assert "PASS" in fxmodem("build", "adc", "-o", folder).stdout
@@ -135,9 +131,7 @@ def test_an_interrupt_leaves_no_tool_running(here):
     arguments = [sys.executable, "-m", "fxmodem", "cosim", "adc", "--sim", "icarus", "--beats", "200000"]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
         assert any("Simulating" in line for line in process.stderr)
-        while not (
-            children := subprocess.run(["pgrep", "-P", str(process.pid)], capture_output=True).stdout.split()
-        ):
+        while not (children := subprocess.run(["pgrep", "-P", str(process.pid)], capture_output=True).stdout.split()):
             assert process.poll() is None
             time.sleep(0.1)
         process.send_signal(signal.SIGTERM)

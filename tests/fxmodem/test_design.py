@@ -128,12 +128,7 @@ KEYS = [
 ]
 FORMATS = st.builds("{}{}/{}".format, st.sampled_from("su"), st.integers(0, 40), st.integers(-40, 70))
 VALUES = (
-    st.integers()
-    | st.floats()
-    | st.booleans()
-    | st.text(max_size=4)
-    | FORMATS
-    | st.lists(st.integers(), max_size=1)
+    st.integers() | st.floats() | st.booleans() | st.text(max_size=4) | FORMATS | st.lists(st.integers(), max_size=1)
 )
 
 

@@ -46,9 +46,7 @@ def test_sensitivity_shows_rounding_noise_halving_with_each_bit(cordic):
 def test_the_search_comes_within_3_percent_of_brute_force():
     design = load_design("adc", {"budget.loss": 0.2})
     space = Space(design)
-    feasible = [
-        point for point in itertools.product(range(7, 13), range(3, 10), range(6, 11)) if space.fits(point)
-    ]
+    feasible = [point for point in itertools.product(range(7, 13), range(3, 10), range(6, 11)) if space.fits(point)]
     assert explore(design)["cost"]["chosen"] <= 1.03 * min(map(space.cost, feasible))
 
 

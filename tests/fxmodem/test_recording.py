@@ -23,9 +23,7 @@ def write_sigmf(folder, data, datatype="ci16_le", captures=(), **keys):
         "core:version": "1.2.0",
         **{f"core:{key}": value for key, value in keys.items()},
     }
-    (folder / "r.sigmf-meta").write_text(
-        json.dumps({"global": info, "captures": list(captures), "annotations": []})
-    )
+    (folder / "r.sigmf-meta").write_text(json.dumps({"global": info, "captures": list(captures), "annotations": []}))
     (folder / "r.sigmf-data").write_bytes(data)
     return folder / "r.sigmf-meta"
 
@@ -52,9 +50,7 @@ def test_files_longer_than_a_piece(tmp_path):
     samples.tofile(tmp_path / "a.c64")
     np.save(tmp_path / "a.npy", samples[None])
     np.savetxt(tmp_path / "a.csv", samples.astype(complex))
-    assert (
-        read(tmp_path / "a.c64") == read(tmp_path / "a.npy") == read(tmp_path / "a.csv") == samples.tolist()
-    )
+    assert read(tmp_path / "a.c64") == read(tmp_path / "a.npy") == read(tmp_path / "a.csv") == samples.tolist()
 
 
 @pytest.mark.parametrize("name", ["ci16_le_nbiot/V16-beacon-NB-IoT-uplink", "rf32_le/sample", "ru8/test1"])

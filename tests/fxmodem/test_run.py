@@ -73,16 +73,12 @@ def test_every_output_type_holds_the_same_values(turned):
     assert np.array_equal(rows["phase_deg"], stored["phase_deg"])
     assert np.array_equal(rows["i"] + 1j * rows["q"], stored["sample"])
     assert np.array_equal(recording.read_samples(), stored["sample"])
-    assert np.angle(stored["sample"][:16]) == pytest.approx(
-        np.angle(constellation("16qam").points), abs=0.005
-    )
+    assert np.angle(stored["sample"][:16]) == pytest.approx(np.angle(constellation("16qam").points), abs=0.005)
 
 
 def test_gain_1_takes_the_recording_as_it_is_and_saturations_are_counted(here):
     np.save("in.npy", [0.125 - 0.25j, 0.5, 3j])
-    result = fxmodem(
-        "run", "adc", "in.npy", "--gain", 1, "--set", "formats.gain=u1/-1", "-o", "out.npy", "--json"
-    ).json
+    result = fxmodem("run", "adc", "in.npy", "--gain", 1, "--set", "formats.gain=u1/-1", "-o", "out.npy", "--json").json
     assert np.load("out.npy").tolist() == [0.25 - 0.5j, 511 / 512, 511j / 512]
     assert (result["gain"], result["saturations"], result["saturations_by_signal"]) == (
         1,
@@ -152,7 +148,5 @@ def test_memory_does_not_grow_with_the_recording(here, suffix):
         else:
             with path.open("wb") as file:
                 file.truncate(8 * count)
-        peaks.append(
-            int(subprocess.run([sys.executable, "-c", script, path], capture_output=True, check=True).stdout)
-        )
+        peaks.append(int(subprocess.run([sys.executable, "-c", script, path], capture_output=True, check=True).stdout))
     assert peaks[2] - peaks[1] < 30_000  # kB, for 268,000 kB more input

@@ -15,9 +15,7 @@ SMALLEST = {"input": "s2/1", "angle": "s3/3", "inner": "s5/2", "inner_angle": "s
     ("architecture", "compensate"), [("pipelined", False), ("pipelined", True), ("iterative", True)]
 )
 def test_verilog_equals_the_model(mode, architecture, compensate):
-    design = load_design(
-        "cordic", {"params": {"mode": mode, "architecture": architecture, "compensate": compensate}}
-    )
+    design = load_design("cordic", {"params": {"mode": mode, "architecture": architecture, "compensate": compensate}})
     verdict = assert_bit_exact(design, beats=64 if architecture == "iterative" else 200)
     assert verdict.samples_per_clock == pytest.approx(1 / 15 if architecture == "iterative" else 1)
 

@@ -51,9 +51,7 @@ def test_a_block_of_192_under_verilator():
     assert assert_bit_exact(design, 16 * 192, "verilator", bulk_clocks=1 << 19).beats > 2500
 
 
-@given(
-    st.integers(16, 5000), st.integers(1, 15), st.integers(2, 24), st.sampled_from(["4p", "c8", "supplied"])
-)
+@given(st.integers(16, 5000), st.integers(1, 15), st.integers(2, 24), st.sampled_from(["4p", "c8", "supplied"]))
 def test_no_two_requests_meet_in_the_solver(length, iterations, stages, start):
     params = PhaseParams(block_length=length, iterations=iterations, solver_stages=stages, start=start)
     schedule = plan_schedule(params)

@@ -12,10 +12,7 @@ from fxmodem.hdl.core.value import shape_of
 from support import OVERFLOWS, ROUNDINGS, all_codes, codes, evaluate, exact_cast, formats, value_of
 
 SMALL = [
-    Format(signed, width, fraction)
-    for signed in (True, False)
-    for width in (1, 2, 4)
-    for fraction in (-1, 0, 2, 5)
+    Format(signed, width, fraction) for signed in (True, False) for width in (1, 2, 4) for fraction in (-1, 0, 2, 5)
 ]
 
 
@@ -30,9 +27,7 @@ def check_casts(source, targets, source_codes, rounding, overflow):
     casts = [x.cast(target, rounding, overflow) for target in targets]
     assert [each.raw.shape() for each in casts] == [shape_of(target) for target in targets]
     values = [each.raw for each in casts] + [x.overflows(target, rounding, overflow) for target in targets]
-    for code, row in zip(
-        source_codes, outputs_of(values, [[(x.raw, code)] for code in source_codes]), strict=True
-    ):
+    for code, row in zip(source_codes, outputs_of(values, [[(x.raw, code)] for code in source_codes]), strict=True):
         expected = [exact_cast(value_of(code, source), target, rounding, overflow) for target in targets]
         assert list(zip(row[: len(targets)], row[len(targets) :], strict=True)) == expected, (source, code)
 
@@ -47,9 +42,7 @@ def test_every_small_cast_against_python_integers(rounding, overflow):
 @settings(max_examples=200)
 @given(st.data(), formats(80, 40), formats(80, 40), st.sampled_from(ROUNDINGS), st.sampled_from(OVERFLOWS))
 def test_any_cast_against_python_integers(data, source, target, rounding, overflow):
-    check_casts(
-        source, [target], data.draw(st.lists(codes(source), min_size=1, max_size=6)), rounding, overflow
-    )
+    check_casts(source, [target], data.draw(st.lists(codes(source), min_size=1, max_size=6)), rounding, overflow)
 
 
 def test_negative_halves_round_up():

@@ -33,9 +33,7 @@ def test_cross_qam_error_rate_is_within_three_percent_of_simulation():
 
 
 def test_noise_is_circular_with_variance_n0():
-    noise = channel.add_noise(
-        np.zeros(200_000, complex), channel.noise_variance(10, 4), np.random.default_rng(1)
-    )
+    noise = channel.add_noise(np.zeros(200_000, complex), channel.noise_variance(10, 4), np.random.default_rng(1))
     assert np.mean(abs(noise) ** 2) == pytest.approx(0.025, rel=0.01)
     assert abs(np.mean(noise**2)) < 0.0003
 

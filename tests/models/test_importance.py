@@ -18,7 +18,7 @@ def test_weighted_means_are_those_of_equiprobable_symbols(name, length):
 
 def test_a_tail_of_three_deviations_is_met_often_and_weighed_back_to_its_probability():
     qam = constellation("32qam")
-    symbols, weights = draw_weighted_blocks(qam, np.random.default_rng(1), 4000, 1024)
-    in_tail = abs(np.sum(symbols**4, axis=1).imag) > 3 * np.sqrt(1024 * (qam.points**4).imag.var())
+    symbols, weights = draw_weighted_blocks(qam, np.random.default_rng(1), 40_000, 256)
+    in_tail = abs(np.sum(symbols**4, axis=1).imag) > 3 * np.sqrt(256 * (qam.points**4).imag.var())
     assert in_tail.mean() > 0.1
     assert np.mean(weights * in_tail) == pytest.approx(0.0027, rel=0.25)

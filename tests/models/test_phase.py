@@ -44,9 +44,7 @@ def test_viterbi_viterbi_of_power_four_is_4p_and_of_power_zero_ignores_amplitude
 @pytest.mark.parametrize("estimator", ["4p", "j1", "j2"])
 def test_simulated_variance_is_the_asymptotic_one(name, n0, estimator):
     samples = received(name, 1000, 2048, n0)
-    estimates = (
-        phase.fourth_power(samples) if estimator == "4p" else phase.refine(samples, 0.35, estimator, 3)
-    )
+    estimates = phase.fourth_power(samples) if estimator == "4p" else phase.refine(samples, 0.35, estimator, 3)
     # A variance from 1000 blocks has a standard error of 4.5%.
     assert 2048 * np.mean((estimates - 0.35) ** 2) == pytest.approx(
         phase.asymptotic_variance(name, estimator, n0), rel=0.15

@@ -67,7 +67,7 @@ def test_the_unspoiled_wrapper_passes():
                 "inner": {"s_axis_tvalid": "s_axis_tvalid && open"},
             },
             "timing",
-            "sustains 0.97",
+            "samples a clock where the design states 1",
         ),
     ],
     ids=[
@@ -94,8 +94,7 @@ def test_a_fault_is_named(spoil, fault, words):
 def test_a_wrong_latency_is_a_fault():
     design, verilog = wrapped()
     assert (
-        "the latency is 5 clocks where the design states 4"
-        in verdict_of(design, replace(verilog, latency=4)).message
+        "the latency is 5 clocks where the design states 4" in verdict_of(design, replace(verilog, latency=4)).message
     )
 
 
@@ -127,13 +126,9 @@ def test_one_changed_operator_exits_1_with_the_beat_field_values_and_waveform(he
     text = load_design("cordic").export().text
     header, logic = text.split("\nmodule ")
     (here / "changed.v").write_text(f"{header}\nmodule {logic.replace(' + ', ' - ', 1)}")
-    outcome = fxmodem(
-        "cosim", "cordic", "--verilog", "changed.v", "--sim", simulator, "--beats", 50, "--json"
-    )
+    outcome = fxmodem("cosim", "cordic", "--verilog", "changed.v", "--sim", simulator, "--beats", 50, "--json")
     assert outcome.status == 1
     assert outcome.json["mismatches"] > 0
-    assert re.search(
-        r"beat \d+, field sample\.[iq]: the model gives -?\d+ \(.*\) and the RTL -?\d+", outcome.stderr
-    )
+    assert re.search(r"beat \d+, field sample\.[iq]: the model gives -?\d+ \(.*\) and the RTL -?\d+", outcome.stderr)
     assert outcome.json["waveform"] in outcome.stderr
     assert "m_axis_tdata" in (here / outcome.json["waveform"]).read_text()

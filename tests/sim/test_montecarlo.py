@@ -18,9 +18,7 @@ def test_for_a_root_mean_square_the_interval_covers_the_truth_95_times_in_100():
     rng, metric, covered = np.random.default_rng(1), Metric("rms", "", np.sqrt), 0
     for _ in range(1000):
         error, added = rng.normal(size=(2, 48, 16))
-        _, (low, high) = paired_loss(
-            metric, np.mean(error**2, axis=1), np.mean((error + 0.75 * added) ** 2, axis=1)
-        )
+        _, (low, high) = paired_loss(metric, np.mean(error**2, axis=1), np.mean((error + 0.75 * added) ** 2, axis=1))
         covered += low <= 0.25 <= high
     assert covered == pytest.approx(950, abs=21)  # three standard errors
 

@@ -1,5 +1,6 @@
 """What several test modules share."""
 
+import itertools
 import json
 import math
 from fractions import Fraction
@@ -17,7 +18,7 @@ from fxmodem.fixed import Format
 from fxmodem.fixed.core.port import beat_count
 from fxmodem.sim.cosim import Cosimulation
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_even", "half_away")
 OVERFLOWS = ("wrap", "saturate", "symmetric")
 
@@ -68,9 +69,7 @@ def codes(format):
 def in_chunks(model, beats, sizes):
     """The model's output when `beats` is cut into pieces of `sizes`, and then the rest."""
     edges = [0, *np.minimum(np.cumsum(sizes), beat_count(beats)), beat_count(beats)]
-    pieces = [
-        model.process({k: v[a:b] for k, v in beats.items()}) for a, b in zip(edges, edges[1:], strict=False)
-    ]
+    pieces = [model.process({k: v[a:b] for k, v in beats.items()}) for a, b in itertools.pairwise(edges)]
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
