@@ -1,7 +1,7 @@
 """Speed as ratios to a peer, measured in the same run. Each pair is first checked to agree."""
 
 import platform
-import time
+import timeit
 
 import numpy as np
 from apytypes import APyFixedArray
@@ -16,15 +16,10 @@ from fxmodem.sim.cosim import Cosimulation
 from fxmodem.sim.harness import RtlModel
 
 
-def best_times(*functions, rounds=7):
-    """The least time of each. They take turns, so that a busy spell of the machine slows all alike."""
-    times = np.empty((rounds, len(functions)))
-    for row in times:
-        for index, function in enumerate(functions):
-            start = time.perf_counter()
-            function()
-            row[index] = time.perf_counter() - start
-    return times.min(axis=0)
+def best_times(*functions, rounds=7, burst=1):
+    """The least time of each. They take turns of `burst` calls, so that a busy spell slows all alike."""
+    turns = [[min(timeit.repeat(function, number=1, repeat=burst)) for function in functions] for _ in range(rounds)]
+    return np.min(turns, axis=0)
 
 
 def quantising():
@@ -36,10 +31,10 @@ def quantising():
 
     # Within range, where apytypes' wrapping and our saturation give the same codes.
     rng = np.random.default_rng(1)
-    for count, rounds in ((1 << 16, 200), (10_000_000, 7)):
+    for count, burst in ((1 << 15, 30), (1 << 16, 30), (10_000_000, 1)):
         values = rng.uniform(-0.999, 0.999, count)
         assert np.array_equal(ours(values).to_float(), theirs(values).to_numpy())
-        times = best_times(lambda v=values: ours(v), lambda v=values: theirs(v), rounds=rounds)
+        times = best_times(lambda v=values: ours(v), lambda v=values: theirs(v), burst=burst)
         yield f"Quantising {count:,} values", "apytypes", *(times / count)
 
     def fxp():
@@ -47,7 +42,7 @@ def quantising():
 
     values = values[: 1 << 16]
     assert np.array_equal(quantize(values, "s12/11", "half_even").codes, fxp().val)
-    times = best_times(lambda: quantize(values, "s12/11", "half_even"), fxp)
+    times = best_times(lambda: quantize(values, "s12/11", "half_even"), fxp, burst=3)
     yield f"Quantising {len(values):,} values", "fxpmath", *(times / len(values))
 
 

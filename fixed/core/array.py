@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -188,15 +189,16 @@ def _first(flags: NDArray[np.bool_], is_complex: bool) -> int | tuple[int, ...]:
     return index[0] if len(index) == 1 else index
 
 
-def _quantize_floats(floats: Floats, target: Format, rounding: Rounding, overflow: Overflow, out: Codes) -> int:
-    scale, mode = 1 / target.step, kernels.ROUNDING_NUMBER[rounding]
-    if overflow == "wrap" or target.width > _FLOAT_BITS:
-        how = kernels.Cast.between(target, target, "floor", overflow)
-        return kernels.quantize_floats(floats, scale, mode, how, out)
-    low, high = map(float, target.limits(overflow))
-    if len(floats) <= _PIECE:
-        return kernels.saturate_floats(floats, scale, mode, low, high, out)
+@lru_cache(maxsize=1024)
+def _plan(format: Format | str, rounding: Rounding, overflow: Overflow) -> tuple[Format, float, int, float, float]:
+    """Checked once for each format: on a short array this takes longer than the loop."""
+    check_modes(rounding, overflow)
+    target = Format.parse(format).within_engine("the quantised value")
+    low, high = target.limits(overflow)
+    return target, 1 / target.step, kernels.ROUNDING_NUMBER[rounding], float(low), float(high)
 
+
+def _saturate_in_threads(floats: Floats, scale: float, mode: int, low: float, high: float, out: Codes) -> int:
     def piece(first: int) -> int:
         part = slice(first, first + _PIECE)
         return kernels.saturate_floats(floats[part], scale, mode, low, high, out[part])
@@ -215,17 +217,24 @@ def quantize(
     >>> quantize([0.3, 2.0], "s4/3").codes.tolist()
     [2, 7]
     """
-    check_modes(rounding, overflow)
-    target = Format.parse(format).within_engine("the quantised value")
+    target, scale, mode, low, high = _plan(format, rounding, overflow)
     given = np.asarray(values)
-    if given.dtype.kind in "iu":  # as floats they would lose the bits past the 53rd
+    kind = given.dtype.kind
+    if kind in "iu":  # as floats they would lose the bits past the 53rd
         return FixedArray.from_codes(given, "s62/0").cast(target, rounding, overflow)
-    if given.dtype.kind not in "fcb":
+    if kind not in "fcb":
         raise InputError(f"only real or complex numbers can be quantised, not {given.dtype}")
-    is_complex = given.dtype.kind == "c"
-    floats = np.ascontiguousarray(given, np.complex128 if is_complex else np.float64).view(np.float64).ravel()
-    out = np.empty((*given.shape, 2) if is_complex else given.shape, np.int64)
-    overflows = _quantize_floats(floats, target, rounding, overflow, out.reshape(-1))
+    if is_complex := kind == "c":
+        floats = given.astype(np.complex128, copy=False).ravel().view(np.float64)
+        out = np.empty((*given.shape, 2), np.int64)
+    else:
+        floats, out = given.astype(np.float64, copy=False).ravel(), np.empty(given.shape, np.int64)
+    if overflow == "wrap" or target.width > _FLOAT_BITS:
+        how = kernels.Cast.between(target, target, "floor", overflow)
+        overflows = kernels.quantize_floats(floats, scale, mode, how, out.ravel())
+    else:
+        loop = kernels.saturate_floats if len(floats) <= _PIECE else _saturate_in_threads
+        overflows = loop(floats, scale, mode, low, high, out.ravel())
     if overflows == kernels.NOT_FINITE:
         index = _first(~np.isfinite(given), False)
         raise InputError(f"the value at index {index} is {given[index]}; only finite values can be quantised")

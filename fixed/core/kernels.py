@@ -78,7 +78,8 @@ def accumulate(codes: Codes, how: Cast, out: Codes) -> int:
 ROUNDING_NUMBER = {mode: number for number, mode in enumerate(get_args(Rounding))}
 _FLOOR, _TOWARD_ZERO, _HALF_UP, _HALF_EVEN, _HALF_AWAY = range(5)
 _HUGE = 2.0**62
-_TILE = 1024
+_JUST_BELOW_HALF = 0.49999999999999994
+_TILE = 8192
 
 NOT_FINITE = -1
 """Returned in place of a count when a value is NaN or infinite."""
@@ -92,53 +93,50 @@ def _round(value: float, scale: float, mode: int) -> float:
         return min(np.floor(scaled), -1.0) if value < 0 else np.floor(scaled)
     if mode == _TOWARD_ZERO:
         return np.trunc(scaled)  # type: ignore[no-any-return]
-    # Adding a half before a floor would itself round, and misplace 0.49999999999999994.
-    even: float = np.rint(scaled)
-    if mode == _HALF_UP:
-        return even + 1 if scaled - even == 0.5 else even
+    # Adding a whole half would itself round, and misplace the float just below it.
     if mode == _HALF_AWAY:
-        return scaled + np.copysign(0.5, scaled) if abs(scaled - even) == 0.5 else even
-    return even
+        return np.trunc(scaled + np.copysign(_JUST_BELOW_HALF, scaled))  # type: ignore[no-any-return]
+    even: float = np.rint(scaled)
+    return even + 1 if mode == _HALF_UP and scaled - even == 0.5 else even
 
 
 @inline
-def _saturate_tile(values: Floats, scale: float, mode: int, low: float, high: float, out: Codes) -> int:
-    overflows = 0
-    for index in range(len(values)):
-        rounded = _round(values[index], scale, mode)
+def _saturate(values: Floats, scale: float, mode: int, low: float, high: float, out: Codes) -> int:
+    # Most input is in range, so tiles are only rounded until one is found that needs more.
+    centre, reach, first = (low + high) / 2, (high - low) / 2 - 1, 0
+    while first < len(values):
+        tile, codes, inside = values[first : first + _TILE], out[first : first + _TILE], True
+        for index in range(len(tile)):
+            codes[index] = int(_round(tile[index], scale, mode))
+            inside &= abs(tile[index] * scale - centre) < reach
+        if not inside:
+            break
+        first += _TILE
+    rest, codes, overflows, finite = values[first:], out[first:], 0, True
+    for index in range(len(rest)):
+        rounded = _round(rest[index], scale, mode)
         limited = rounded if rounded < high else high
         limited = limited if limited > low else low
-        out[index] = int(limited)
+        codes[index] = int(limited)
         overflows += limited != rounded
-    return overflows
+        finite &= abs(rest[index]) < np.inf
+    return overflows if finite else NOT_FINITE
 
 
 @kernel
 def saturate_floats(values: Floats, scale: float, mode: int, low: float, high: float, out: Codes) -> int:
     """The fast loop, for saturation at limits that a float holds exactly."""
     use_wide_vectors()
-    overflows = 0
-    for first in range(0, len(values), _TILE):
-        tile, codes = values[first : first + _TILE], out[first : first + _TILE]
-        # A constant mode in each copy of the loop lets it vectorise.
-        if mode == _FLOOR:
-            count = _saturate_tile(tile, scale, _FLOOR, low, high, codes)
-        elif mode == _TOWARD_ZERO:
-            count = _saturate_tile(tile, scale, _TOWARD_ZERO, low, high, codes)
-        elif mode == _HALF_UP:
-            count = _saturate_tile(tile, scale, _HALF_UP, low, high, codes)
-        elif mode == _HALF_EVEN:
-            count = _saturate_tile(tile, scale, _HALF_EVEN, low, high, codes)
-        else:
-            count = _saturate_tile(tile, scale, _HALF_AWAY, low, high, codes)
-        if count:  # NaN and infinity count as overflows, so a clean tile is not read twice
-            finite = 0
-            for index in range(len(tile)):
-                finite += abs(tile[index]) < np.inf
-            if finite != len(tile):
-                return NOT_FINITE
-        overflows += count
-    return overflows
+    # A constant mode in each copy of the loop lets it vectorise.
+    if mode == _FLOOR:
+        return _saturate(values, scale, _FLOOR, low, high, out)
+    if mode == _TOWARD_ZERO:
+        return _saturate(values, scale, _TOWARD_ZERO, low, high, out)
+    if mode == _HALF_UP:
+        return _saturate(values, scale, _HALF_UP, low, high, out)
+    if mode == _HALF_EVEN:
+        return _saturate(values, scale, _HALF_EVEN, low, high, out)
+    return _saturate(values, scale, _HALF_AWAY, low, high, out)
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The loops of the phase estimator. Per-sample arrays hold 32-bit codes, one row a block."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fxmodem.fixed.core.jit import inline, kernel, use_wide_vectors
@@ -80,43 +82,59 @@ def row_sums(codes: Words) -> Codes:
     return sums
 
 
-@kernel
-def split_sums(real: Words, imag: Words, angles: Words, thresholds: Codes) -> Codes:
-    """Rows of Σ real and Σ imag over the terms whose angle is below their block's threshold."""
-    use_wide_vectors()
-    sums = np.empty((2, len(real)), np.int64)
-    for block in range(len(real)):
-        reals, imags, block_angles, threshold = (
-            real[block],
-            imag[block],
-            angles[block],
-            np.int32(thresholds[block]),
-        )
-        total_real = total_imag = 0
-        for k in range(len(reals)):
-            below = np.int32(-(block_angles[k] < threshold))
-            total_real += reals[k] & below
-            total_imag += imags[k] & below
-        sums[0, block], sums[1, block] = total_real, total_imag
-    return sums
+class SolverPlan(NamedTuple):
+    """A sum is normalised to `width` bits and given `guard` more; `how` takes its angle to a phase."""
+
+    width: int
+    guard: int
+    table: Codes
+    angle_width: int
+    how: Cast
 
 
 @kernel
-def solve(real: Codes, imag: Codes, width: int, guard: int, table: Codes, angle_width: int, how: Cast) -> Codes:
-    """The angle of each sum, cast by `how` with wrapping, plus half of that range; 0 for a sum of zero.
-
-    Both parts are first shifted alike, so that the larger just fills `width` signed bits.
-    """
+def solve(real: Codes, imag: Codes, plan: SolverPlan) -> Codes:
+    """The phase of each sum: its angle cast with wrapping, plus half of that range; 0 for a sum of zero."""
     x, y, z = np.empty_like(real), np.empty_like(real), np.zeros_like(real)
     for k in range(len(real)):
         significant = (real[k] ^ real[k] >> 63) | (imag[k] ^ imag[k] >> 63)
-        excess = 1 - width
+        excess = 1 - plan.width
         while significant:
             significant >>= 1
             excess += 1
         left, right = max(-excess, 0), max(excess, 0)
-        x[k], y[k] = real[k] << left >> right << guard, imag[k] << left >> right << guard
-    microrotate(x, y, z, table, angle_width, True)
+        x[k], y[k] = real[k] << left >> right << plan.guard, imag[k] << left >> right << plan.guard
+    microrotate(x, y, z, plan.table, plan.angle_width, True)
     for k in range(len(real)):
-        z[k] = recode(z[k], how)[0] ^ how.low if x[k] else 0
+        z[k] = recode(z[k], plan.how)[0] ^ plan.how.low if x[k] else 0
     return z
+
+
+@kernel
+def iterate(
+    real: Words,
+    imag: Words,
+    angles: Words,
+    phase: Codes,
+    iterations: int,
+    is_j1: bool,
+    to_angle: Cast,
+    plan: SolverPlan,
+) -> Codes:
+    """Sum the terms, with those whose angle is below the estimate times j (J1) or −1 (J2), and solve."""
+    use_wide_vectors()
+    all_real, all_imag = row_sums(real), row_sums(imag)
+    sum_real, sum_imag = np.empty_like(all_real), np.empty_like(all_imag)
+    for _ in range(iterations):
+        for block in range(len(real)):
+            reals, imags, block_angles = real[block], imag[block], angles[block]
+            threshold = np.int32(recode(phase[block], to_angle)[0] & to_angle.wrap_mask)
+            low_real = low_imag = 0
+            for k in range(len(reals)):
+                below = np.int32(-(block_angles[k] < threshold))
+                low_real += reals[k] & below
+                low_imag += imags[k] & below
+            sum_real[block] = all_real[block] - low_real - (low_imag if is_j1 else low_real)
+            sum_imag[block] = all_imag[block] - low_imag + (low_real if is_j1 else -low_imag)
+        phase = solve(sum_real, sum_imag, plan)
+    return phase

@@ -12,14 +12,14 @@ import numpy as np
 from fxmodem.fixed.cordic import CordicModel
 from fxmodem.fixed.core.array import FixedArray
 from fxmodem.fixed.core.format import Format, Rounding
-from fxmodem.fixed.core.kernels import Cast, recode_all
+from fxmodem.fixed.core.kernels import Cast
 from fxmodem.fixed.phase import kernels
 from fxmodem.fixed.phase.params import MOMENT_PAIRS, PhaseParams
 from fxmodem.models.arrays import Beats, BlockCutter, Codes, Words
 
 _Parts = tuple[Words, Words]
 
-_TILE_SAMPLES = 1 << 15  # the intermediates of so many samples stay in cache
+_TILE_SAMPLES = 1 << 16  # the intermediates of so many samples stay in cache
 _cast_between = lru_cache(maxsize=256)(Cast.between)
 
 
@@ -36,10 +36,6 @@ class PhaseModel:
         self._cutter = BlockCutter(params.block_length)
         self._tile = max(_TILE_SAMPLES // params.block_length, 1)
         self._scratch = np.empty((6, self._tile, params.block_length), np.int32)
-        self._solver_casts = {
-            order: Cast.between(params.solver.angle.scaled(-shift), self._formats["phase"], overflow="wrap")
-            for order, shift in ((1, 0), (2, 1), (4, 2))
-        }
 
     def process(self, beats: Beats) -> Beats:
         blocks = self._cutter.cut(beats)
@@ -69,29 +65,18 @@ class PhaseModel:
             self._square(folded, params.product, "square", squares)
         if params.start != "supplied":
             self._square(squares, formats["square"] * formats["square"], "fourth", spare)
-            phase = self._solve(*(_totals(spare) if params.start == "4p" else self._regression(folded, spare)), 4)
+            total = map(kernels.row_sums, spare) if params.start == "4p" else self._regression(folded, spare)
+            total_real, total_imag = total
+            phase = kernels.solve(total_real, total_imag, self._plan(order=4))
         if not params.iterations:
             return phase
         if params.method == "j1":
             self.overflows["term"] += _round_parts(folded, params.folded, formats["term"], "half_up", spare)
         else:
             self.overflows["term"] += _round_parts(squares, formats["square"], formats["term"], "half_up", spare)
-        return self._iterate(spare, self._angles(folded, work=squares), phase)
-
-    def _iterate(self, terms: _Parts, angles: Words, phase: Codes) -> Codes:
-        """Sum the terms, with those whose angle is below the estimate times j (J1) or −1 (J2)."""
-        params = self.params
-        to_threshold = _cast_between(self._formats["phase"], params.threshold, "half_up", "wrap")
-        thresholds = np.empty_like(phase)
-        real, imag = _totals(terms)
-        for _ in range(params.iterations):
-            recode_all(phase, to_threshold, thresholds)
-            low_real, low_imag = kernels.split_sums(*terms, angles, thresholds & to_threshold.wrap_mask)
-            if params.method == "j1":
-                phase = self._solve(real - low_real - low_imag, imag - low_imag + low_real, 1)
-            else:
-                phase = self._solve(real - 2 * low_real, imag - 2 * low_imag, 2)
-        return phase
+        angles, is_j1 = self._angles(folded, work=squares), params.method == "j1"
+        to_angle = _cast_between(formats["phase"], params.threshold, "half_up", "wrap")
+        return kernels.iterate(*spare, angles, phase, params.iterations, is_j1, to_angle, self._plan(1 if is_j1 else 2))
 
     def _square(self, parts: _Parts, product: Format, signal: str, out: _Parts) -> None:
         self.overflows[signal] += kernels.square(*parts, _cast_between(product, self._formats[signal]), *out)
@@ -135,15 +120,13 @@ class PhaseModel:
         kernels.round_all(z, _cast_between(core.angle, self._formats["angle"], "floor"), angles)
         return angles
 
-    def _solve(self, real: Codes, imag: Codes, order: int) -> Codes:
-        """The phase θ of sums that point along `order`·(θ + ⅛ turn)."""
+    def _plan(self, order: int) -> kernels.SolverPlan:
+        """To find the phase θ of sums that point along `order`·(θ + ⅛ turn)."""
         core, mantissa = self.params.solver, self._formats["sum"]
-        guard = core.inner.fraction - mantissa.fraction
-        return kernels.solve(real, imag, mantissa.width, guard, core.table, core.angle.width, self._solver_casts[order])
-
-
-def _totals(parts: _Parts) -> tuple[Codes, Codes]:
-    return kernels.row_sums(parts[0]), kernels.row_sums(parts[1])
+        how = _cast_between(core.angle.scaled(1 - order.bit_length()), self._formats["phase"], "half_up", "wrap")
+        return kernels.SolverPlan(
+            mantissa.width, core.inner.fraction - mantissa.fraction, core.table, core.angle.width, how
+        )
 
 
 def _round_parts(parts: _Parts, source: Format, target: Format, rounding: Rounding, out: _Parts) -> int:

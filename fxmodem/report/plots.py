@@ -115,6 +115,6 @@ def difference(design: Design) -> str:
         span = 360 * 2.0**field.format.integer
         error = (np.degrees(error) + span / 2) % span - span / 2
     figure, axes = _single(f"Bit-true less float: {field.name}{' (deg)' * (field.kind == 'angle')}", "Count")
-    axes.hist(error, bins=41, color=_BLUE)
+    axes.hist(error, bins=81, color=_BLUE, log=bool(np.ptp(error) > 10 * np.ptp(np.percentile(error, [10, 90]))))
     axes.ticklabel_format(axis="x", scilimits=(-2, 3))
     return _inline(figure)
