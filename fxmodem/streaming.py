@@ -68,6 +68,8 @@ class _Run:
         inputs = {first.name: (samples * self._gain).astype(np.complex128, copy=False)}
         for field in others:
             if (column := piece.get(column_name(field))) is None:
+                if not self.samples:
+                    log.warning(f"{self._recording.path} has no column {column_name(field)}, so the setting is used.")
                 inputs[field.name] = np.full(len(samples), self._design.block.held_inputs(params)[field.name])
             else:
                 inputs[field.name] = np.radians(column) if field.kind == "angle" else column

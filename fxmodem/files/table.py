@@ -13,7 +13,7 @@ _MOST_LINE_CHARACTERS = 10_000
 _MOST_TITLE_LINES = 100
 _MOST_COMMENT_LINES = 100_000
 _DELIMITERS = (";", "\t", ",", "|", " ")
-_COMMENT_MARKS = ("#", "%", "//")
+_COMMENT = re.compile(r"%|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")  # but not a spreadsheet's #DIV/0! or ####
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -36,7 +36,8 @@ def _number(cell: str, delimiter: str) -> complex:
         return float(cell)
     except ValueError:
         text = re.sub(r"\s*([+-])\s*", r"\1", cell.strip().lower().replace("−", "-")).replace("+-", "-")
-        if not re.search(r"\d", text):  # `i` and `j` are column names
+        # `i` and `j` are column names, and a spreadsheet can write −5 as (5).
+        if not re.search(r"\d", text) or re.fullmatch(r"\([^ij]*\)", text):
             raise
         # Between commas, only quotes can have kept a comma, and 1,234 might mean either.
         if delimiter != "," or not re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
@@ -77,10 +78,10 @@ class Table:
         self.path = path
         above: list[tuple[int, str]] = []
         for number, line in itertools.islice(self._lines(), _MOST_COMMENT_LINES):
-            if not line.startswith(_COMMENT_MARKS):
+            if not _COMMENT.match(line):
                 if delimiter := _delimiter_of_data(line):
                     break
-                if sum(not text.startswith(_COMMENT_MARKS) for _, text in above) >= _MOST_TITLE_LINES:
+                if sum(not _COMMENT.match(text) for _, text in above) >= _MOST_TITLE_LINES:
                     raise InputError(f"{path}: no row of numbers in its first {number} lines. Is it a text table?")
             above = [*above[-_MOST_TITLE_LINES:], (number, line)]
         else:
@@ -94,16 +95,12 @@ class Table:
         """The last line above the data that holds a `known` name, or None if the table has no header."""
         for index in reversed(range(len(self._above))):
             names, (number, text) = self.headers[index], self._above[index]
-            is_comment = text.startswith(_COMMENT_MARKS)
+            is_comment = _COMMENT.match(text)
             if set(names) & set(known) and (len(names) >= self.width or not is_comment):
                 return names
             if not is_comment and any(_is_number(name, ",") for name in _split(text, self._delimiter)[:1] + names[1:]):
                 raise InputError(f"{self.path}, line {number}: {text[:60]!r} is neither a header nor a row of numbers.")
-        plain = [
-            names
-            for names, (_, text) in zip(self.headers, self._above, strict=True)
-            if not text.startswith(_COMMENT_MARKS)
-        ]
+        plain = [names for names, (_, text) in zip(self.headers, self._above, strict=True) if not _COMMENT.match(text)]
         return plain[-1] if plain and len(plain[-1]) == self.width > 1 else None
 
     def _lines(self) -> Iterator[tuple[int, str]]:
@@ -120,7 +117,7 @@ class Table:
     def rows(self, columns: Sequence[int], width: int) -> Iterator[tuple[int, list[complex]]]:
         """Each row's line number and its numbers in `columns`. No row may have more than `width` cells."""
         for number, line in self._lines():
-            if number < self._first_line or line.startswith(_COMMENT_MARKS):
+            if number < self._first_line or _COMMENT.match(line):
                 continue
             cells = _split(line, self._delimiter)
             if not max(columns) < len(cells) <= width:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from amaranth.back import rtlil
 from amaranth.hdl import Cat, Module, Shape
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -17,18 +16,17 @@ from fxmodem.hdl.core.stream import StreamComponent
 from fxmodem.hdl.core.value import resize
 from fxmodem.hdl.toolchain import tools
 from fxmodem.hdl.toolchain.cache import cached
+from fxmodem.hdl.toolchain.rtlil import to_rtlil
 
 # One flat module without dead logic. Processes become plain assignments, which start without X in
 # every simulator, and registers get the enables and resets that synthesis tools look for.
 _SCRIPT = (
-    "read_rtlil design.il; hierarchy -auto-top; proc -norom; flatten -noscopeinfo; memory_collect; "
+    "read_rtlil design.il; hierarchy -top top; proc -norom; flatten -noscopeinfo; memory_collect; "
     "opt -keepdc -purge; wreduce -keepdc; opt_clean -purge; clean_zerowidth; "
     "attrmap -remove src -remove hdlname -remove unused_bits -remove full_case; "
     "attrmap -modattr -remove src -remove generator -remove top; write_verilog design.v"
 )
 _PORT_ORDER = "clk, rst, s_axis_tdata, s_axis_tvalid, s_axis_tready, m_axis_tdata, m_axis_tvalid, m_axis_tready"
-# Amaranth fills every memory with zeros. A buffer needs none, and they would take a line a word.
-_BUFFER_CONTENTS = re.compile(r'^ *cell \$meminit_v2 \S+\n *parameter \\MEMID "\\\\storage"\n.*?^ *end\n', re.M | re.S)
 
 
 @dataclass(frozen=True)
@@ -126,7 +124,7 @@ def export(
 
     `preamble` and `appendix` are the first and last lines of the header comment.
     """
-    netlist = _BUFFER_CONTENTS.sub("", rtlil.convert(AxiStreamTop(block, params), name="top", emit_src=False))
+    netlist = to_rtlil(AxiStreamTop(block, params))
 
     def make(folder: Path) -> None:
         (folder / "design.il").write_text(netlist)

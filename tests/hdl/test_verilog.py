@@ -58,7 +58,7 @@ def test_the_smallest_design_has_no_empty_module_or_zero_width_signal():
 
 
 def test_buffers_are_not_spelled_out_word_by_word():
-    assert len(load_design("phase", {"params.block_length": 4096}).export().text.splitlines()) < 2500
+    assert len(load_design("phase", {"params.block_length": 1 << 20}).export().text.splitlines()) < 2500
 
 
 def test_text_cannot_leave_the_header_comment():
