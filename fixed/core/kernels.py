@@ -104,14 +104,15 @@ def _round(value: float, scale: float, mode: int) -> float:
 def _saturate(values: Floats, scale: float, mode: int, low: float, high: float, out: Codes) -> int:
     # Most input is in range, so tiles are only rounded until one is found that needs more.
     centre, reach, first = (low + high) / 2, (high - low) / 2 - 1, 0
+    last = -(np.int64(out.ctypes.data) >> 3) & 7  # the first tile ends on a cache line, so that no store straddles two
     while first < len(values):
-        tile, codes, inside = values[first : first + _TILE], out[first : first + _TILE], True
+        tile, codes, inside = values[first:last], out[first:last], True
         for index in range(len(tile)):
             codes[index] = int(_round(tile[index], scale, mode))
             inside &= abs(tile[index] * scale - centre) < reach
         if not inside:
             break
-        first += _TILE
+        first, last = last, last + _TILE
     rest, codes, overflows, finite = values[first:], out[first:], 0, True
     for index in range(len(rest)):
         rounded = _round(rest[index], scale, mode)

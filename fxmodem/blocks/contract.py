@@ -72,6 +72,10 @@ class Block(ABC, Generic[P]):
         """What `run` gives each input field after the first, where the file has no column for it."""
         return {}
 
+    def guards(self, params: P) -> list[dict[str, Any]]:
+        """Other settings of the stimulus under which the budget must hold too."""
+        return []
+
     def curve(self, params: P) -> Curve | None:
         return None
 

@@ -1,7 +1,7 @@
 """The `phase` block."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _TRIAL_SAMPLES = 1 << 16
 _LEVEL_SPREAD_DB = 1.0  # so that the search cannot tune coarse formats to one exact level
+_CLEAN_EBN0_DB = 30.0
 _SUPPLIED_START_ERROR = math.radians(2)
 
 
@@ -73,6 +74,10 @@ class PhaseBlock(Block[PhaseParams]):
 
     def held_inputs(self, params: PhaseParams) -> dict[str, float]:
         return {"start": math.radians(params.start_deg)}
+
+    def guards(self, params: PhaseParams) -> list[dict[str, Any]]:
+        # Noise dithers coarse rounding, so words that suit a weak signal can fail on a clean one.
+        return [{"ebn0_db": _CLEAN_EBN0_DB}] if params.ebn0_db < _CLEAN_EBN0_DB else []
 
     def curve(self, params: PhaseParams) -> Curve:
         return Curve("ebn0_db", "Eb/N0 (dB)", (8, 11, 14, 17, 20, 25, 30, 35))

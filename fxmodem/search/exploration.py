@@ -13,7 +13,7 @@ from fxmodem import fixed, hdl, models, sim
 from fxmodem.design import Design
 from fxmodem.hdl.toolchain.cache import cached, digest
 from fxmodem.search.greedy import Greedy
-from fxmodem.search.space import Point, Space
+from fxmodem.search.space import Point, Space, worst
 from fxmodem.search.uniform import cheapest_uniform
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ def _generous_point(space: Space) -> Point:
     while not (space.fits(points[-1]) and space.holds(points[-1])):
         wider = space.raised(points[-1], _GENEROUS_BITS)
         if wider == points[-1]:
-            return min(points, key=lambda point: (not space.holds(point), space.confirm(point).loss))
+            return min(points, key=lambda point: (not space.holds(point), worst(space.confirm(point)).loss))
         points.append(wider)
     return points[-1]
 
@@ -70,8 +70,11 @@ def _search(design: Design) -> dict[str, Any]:
         log.info("Tracing the front of cost against loss")
         greedy.trace_front(chosen)
 
-    measured, metric = space.confirm(chosen), design.block.metric
-    verdict = f"loss {measured.loss:.3g} {metric.unit} (95% interval {measured.ci95[0]:.3g} to {measured.ci95[1]:.3g})"
+    (measured, *guarded), metric = space.confirm(chosen), design.block.metric
+    limit = worst([measured, *guarded])
+    verdict = f"loss {limit.loss:.3g} {metric.unit} (95% interval {limit.ci95[0]:.3g} to {limit.ci95[1]:.3g})"
+    if limit is not measured:
+        verdict += f" with {space.guards[guarded.index(limit)]}"
     unreachable = f"the budget of {design.budget:g} {metric.unit} cannot be shown to hold; the best found is {verdict}"
     return {
         "ok": space.holds(chosen),
@@ -92,14 +95,18 @@ def _search(design: Design) -> dict[str, Any]:
             "uniform": space.cost(uniform[1]) if uniform else None if space.variables else space.cost(chosen),
         },
         "uniform": uniform
-        and {"width": uniform[0], "loss": space.confirm(uniform[1]).loss, **_describe(space, uniform[1])},
+        and {"width": uniform[0], "loss": space.confirm(uniform[1])[0].loss, **_describe(space, uniform[1])},
+        "guards": [
+            {"settings": guard, "loss": each.loss, "ci95": each.ci95}
+            for guard, each in zip(space.guards, guarded, strict=True)
+        ],
         "saturations": dict(measured.overflows),
         "sensitivity": {
             variable.name: [{"level": level, "loss": loss} for level, loss in sorted(losses.items())]
             for variable, losses in zip(space.variables, sensitivity, strict=False)
         },
         "front": _front(space),
-        "trials": {"search": space.trials.count, "confirmation": space.fresh_trials.count},
+        "trials": {"search": space.trials[0].count, "confirmation": space.fresh_trials[0].count},
         "candidates": len(space.measured),
     }
 

@@ -32,7 +32,10 @@ class Variable:
 
 
 class Space:
-    """Measures candidates once each: all on the same trials, and the finalists on fresh ones."""
+    """Measures candidates once each: all on the same trials, and the finalists on fresh ones.
+
+    A candidate's loss is the worst over the design's stimulus and the block's guards.
+    """
 
     def __init__(self, design: Design) -> None:
         self.design, params = design, design.params
@@ -45,12 +48,15 @@ class Space:
             *(each.width for each in self._ranges.values()),
             *(getattr(params, k.name) for k in knobs),
         )
-        trials = design.block.search_trials
-        self.trials = Experiment(design.block, params, (design.seed, _SEARCH), trials)
-        self.fresh_trials = Experiment(design.block, params, (design.seed, _CONFIRMATION), CONFIRMATION_FACTOR * trials)
+        self.guards = design.block.guards(params)
+        conditions = [params, *(params.replace(None, **guard) for guard in self.guards)]
+        block, count = design.block, design.block.search_trials
+        self.trials = [Experiment(block, each, (design.seed, _SEARCH), count) for each in conditions]
+        count *= CONFIRMATION_FACTOR
+        self.fresh_trials = [Experiment(block, each, (design.seed, _CONFIRMATION), count) for each in conditions]
         self.measured: dict[Point, Measurement | None] = {}
         self.costed: dict[Point, Resources] = {}
-        self._confirmed: dict[Point, Measurement] = {}
+        self._confirmed: dict[Point, list[Measurement]] = {}
 
     def params(self, point: Point) -> Params | None:
         """None where the point is out of bounds, or the block refuses the combination."""
@@ -78,7 +84,7 @@ class Space:
     def measure(self, point: Point) -> Measurement | None:
         if point not in self.measured:
             params = self.params(point)
-            self.measured[point] = None if params is None else self.trials.measure(params)
+            self.measured[point] = None if params is None else worst(each.measure(params) for each in self.trials)
             log.debug(f"{len(self.measured)} candidates measured")
         return self.measured[point]
 
@@ -92,14 +98,15 @@ class Space:
     def fits(self, point: Point) -> bool:
         return self.upper(point) <= self.design.budget
 
-    def confirm(self, point: Point) -> Measurement:
+    def confirm(self, point: Point) -> list[Measurement]:
+        """On the fresh trials: the design's own stimulus, and then each guard's."""
         if point not in self._confirmed:
-            self._confirmed[point] = self.fresh_trials.measure(self.legal(point))
+            self._confirmed[point] = [each.measure(self.legal(point)) for each in self.fresh_trials]
         return self._confirmed[point]
 
     def holds(self, point: Point) -> bool:
         """Whether the budget is met on the fresh trials."""
-        return self.confirm(point).ci95[1] <= self.design.budget
+        return worst(self.confirm(point)).ci95[1] <= self.design.budget
 
     def cost(self, point: Point) -> float:
         if point not in self.costed:
@@ -114,7 +121,7 @@ class Space:
             def overflows(integer: int, name: str = name, start: Format = start) -> bool:
                 self._ranges[name] = start.with_integer(integer)
                 params = self.params(point)
-                return params is None or self.trials.measure(params).overflows[name] > 0
+                return params is None or any(each.measure(params).overflows[name] for each in self.trials)
 
             steps = range(1, _MOST_RANGE_STEPS)
             if overflows(start.integer):
@@ -123,6 +130,10 @@ class Space:
                 change = next((1 - step for step in steps if overflows(start.integer - step)), 0)
             self._ranges[name] = start.with_integer(start.integer + change)
         self.measured.clear()
+
+
+def worst(measurements: Iterable[Measurement]) -> Measurement:
+    return max(measurements, key=lambda each: each.ci95[1])
 
 
 def moved(point: Point, index: int, step: int) -> Point:

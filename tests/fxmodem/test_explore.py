@@ -84,3 +84,12 @@ def test_the_search_repeats_exactly_and_the_cache_tells_designs_apart():
     assert exploration._search(design)["metric"]["loss"] == explore(design)["metric"]["loss"]
     others = [{"seed": 2}, {"budget.loss": 0.5}, {"params.ebn0_db": 10}, {"formats.gain": "u12/10"}]
     assert len({explore(load_design("adc", each))["metric"]["loss"] for each in [{}, *others]}) == 5
+
+
+def test_words_that_work_only_when_noise_dithers_them_are_not_accepted():
+    design = load_design("phase", {"params": {"constellation": "16qam", "block_length": 192, "ebn0_db": 14}})
+    coarse = design.pinned({**design.params.formats, "fourth": "s3/1"}, {"stages": 11, "solver_stages": 14})
+    result = explore(coarse)
+    assert result["metric"]["ci95"][1] < 0.05 < result["guards"][0]["loss"]
+    assert not result["ok"]
+    assert "ebn0_db" in result["message"]
