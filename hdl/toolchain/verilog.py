@@ -26,6 +26,8 @@ _SCRIPT = (
     "attrmap -remove src -remove hdlname -remove unused_bits -remove full_case; "
     "attrmap -modattr -remove src -remove generator -remove top; write_verilog design.v"
 )
+# Yosys spells out a sign extension bit by bit, which is hard to read and slow to simulate.
+_REPEATED_BIT = re.compile(r"(?<=[{,] )(\w+(?:\[\d+\])?)(?:, \1(?=,| \}))+")
 _PORT_ORDER = "clk, rst, s_axis_tdata, s_axis_tvalid, s_axis_tready, m_axis_tdata, m_axis_tvalid, m_axis_tready"
 
 
@@ -134,6 +136,7 @@ def export(
     written = (cached("verilog", (netlist, _SCRIPT, tools.version(tools.YOSYS)), make) / "design.v").read_text()
     body = _plain_names(written[written.index(";", written.index("\nmodule ")) :])
     body = re.sub(r"^ *\(\* init = .*\n", "", body, flags=re.M)  # the declarations hold these values too
+    body = _REPEATED_BIT.sub(lambda run: f"{{{run[0].count(',') + 1}{{{run[1]}}}}}", body)
     text = f"{_header(block, params, preamble, appendix)}\nmodule {top}({_PORT_ORDER}){body}"
     return Verilog(top, text, block.latency, block.samples_per_clock)
 
