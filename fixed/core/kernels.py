@@ -104,7 +104,8 @@ def _round(value: float, scale: float, mode: int) -> float:
 def _saturate(values: Floats, scale: float, mode: int, low: float, high: float, out: Codes) -> int:
     # Most input is in range, so tiles are only rounded until one is found that needs more.
     centre, reach, first = (low + high) / 2, (high - low) / 2 - 1, 0
-    last = -(np.int64(out.ctypes.data) >> 3) & 7  # the first tile ends on a cache line, so that no store straddles two
+    # The first tile ends on a cache line, so that no later store straddles two.
+    last = int(-(np.int64(out.ctypes.data) >> 3) & 7)
     while first < len(values):
         tile, codes, inside = values[first:last], out[first:last], True
         for index in range(len(tile)):
