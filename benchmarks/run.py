@@ -9,7 +9,7 @@ from fxpmath import Fxp
 
 from fxmodem import load_design
 from fxmodem.fixed import quantize
-from fxmodem.fixed.core.jit import core_count
+from fxmodem.models.jit import core_count
 from fxmodem.models.phase import wrap_quadrant
 from fxmodem.sim import scenarios
 from fxmodem.sim.cosim import Cosimulation

@@ -9,7 +9,7 @@ import pydantic
 
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format, Overflow, Rounding
-from fxmodem.fixed.core.params import ConstellationName, Params, Signal
+from fxmodem.fixed.core.params import Params, QamName, Signal
 from fxmodem.fixed.core.port import Field, Port
 from fxmodem.models import adc
 from fxmodem.models.arrays import Beats
@@ -19,7 +19,7 @@ from fxmodem.models.errors import InputError
 class AdcParams(Params):
     """A gain that gives the stated clipping probability, then rounding to the `output` format."""
 
-    constellation: ConstellationName = pydantic.Field("32qam", description="qpsk, or 4qam to 2048qam")
+    constellation: QamName = pydantic.Field("32qam", description="qpsk, or 4qam to 2048qam")
     clip_probability: float = pydantic.Field(
         1e-3, ge=1e-12, le=0.5, description="of I, and of Q, at a symbol error rate of 0.1"
     )

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fxmodem.fixed.core.format import Format
-from fxmodem.fixed.core.jit import kernel, use_wide_vectors
 from fxmodem.models import cordic
 from fxmodem.models.arrays import Codes, Floats, Words
 from fxmodem.models.errors import InputError
+from fxmodem.models.jit import kernel, use_wide_vectors
 
 GROWTH_BITS = 2
 """A corner of the input square grows to √2 · 1.647 = 2.33 times full scale."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fxmodem.models.arrays import Beats, BlockCutter, Complexes, Floats
-from fxmodem.models.constellation import constellation
+from fxmodem.models.constellation import QAM_SIZES, constellation
 from fxmodem.models.errors import choose
 
 KURTOSIS_LIMIT = 13 / 8
@@ -129,7 +129,7 @@ def asymptotic_variance(name: str, estimator: Literal["4p", "j1", "j2"], n0: flo
     0.005
     """
     choose("estimator", estimator, ("4p", "j1", "j2"))
-    a = constellation(name).points
+    a = constellation(choose("QAM constellation", name, QAM_SIZES)).points
     c4, c6, c8 = (np.mean(abs(a) ** order) for order in (4, 6, 8))
     b4 = np.mean(a**4).real
     if estimator == "4p":

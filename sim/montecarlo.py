@@ -9,9 +9,9 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from fxmodem.fixed.core.jit import core_count
 from fxmodem.fixed.core.params import BitTrueModel, Model, Params
 from fxmodem.models.arrays import Beats, Floats
+from fxmodem.models.jit import core_count
 
 _KEPT_BYTES = 256 << 20
 

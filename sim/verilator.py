@@ -4,9 +4,9 @@ import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from fxmodem.fixed.core.jit import core_count
 from fxmodem.hdl.toolchain import tools
 from fxmodem.hdl.toolchain.cache import cache_root, cached, digest, scratch
+from fxmodem.models.jit import core_count
 
 
 def compile_model(

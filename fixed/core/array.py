@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from fxmodem.fixed.core import kernels
 from fxmodem.fixed.core.format import Format, Overflow, Rounding, check_modes
-from fxmodem.fixed.core.jit import core_count
 from fxmodem.models.arrays import Codes, Floats
 from fxmodem.models.errors import InputError
+from fxmodem.models.jit import core_count
 
 _FLOAT_BITS = 53
 _PIECE = 1 << 20

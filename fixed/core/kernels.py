@@ -5,8 +5,8 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from fxmodem.fixed.core.format import Format, Overflow, Rounding
-from fxmodem.fixed.core.jit import inline, kernel, use_wide_vectors
 from fxmodem.models.arrays import Codes, Floats
+from fxmodem.models.jit import inline, kernel, use_wide_vectors
 
 
 class Cast(NamedTuple):

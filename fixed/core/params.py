@@ -15,10 +15,12 @@ from pydantic.fields import FieldInfo
 from fxmodem.fixed.core.format import Format
 from fxmodem.fixed.core.port import Port
 from fxmodem.models.arrays import Beats
-from fxmodem.models.constellation import constellation
-from fxmodem.models.errors import InputError, suggest
+from fxmodem.models.constellation import QAM_SIZES
+from fxmodem.models.errors import InputError, choose, suggest
 
-ConstellationName = Annotated[str, AfterValidator(lambda name: constellation(name).name)]
+QamName = Annotated[
+    str, AfterValidator(lambda name: choose("QAM constellation", name.lower().replace("-qam", "qam"), QAM_SIZES))
+]
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fxmodem.fixed.core.jit import inline, kernel, use_wide_vectors
 from fxmodem.fixed.core.kernels import Cast, recode
 from fxmodem.fixed.microrotation import microrotate
 from fxmodem.models.arrays import Codes, Words
+from fxmodem.models.jit import inline, kernel, use_wide_vectors
 
 
 @inline

@@ -9,7 +9,7 @@ import pydantic
 from fxmodem.fixed.cordic import CordicParams
 from fxmodem.fixed.core.array import FixedArray
 from fxmodem.fixed.core.format import Format
-from fxmodem.fixed.core.params import ConstellationName, Knob, Params, Signal
+from fxmodem.fixed.core.params import Knob, Params, QamName, Signal
 from fxmodem.fixed.core.port import FLAG, Field, Port
 from fxmodem.fixed.microrotation import GROWTH_BITS, Microrotations, turns
 from fxmodem.models.errors import InputError
@@ -32,7 +32,7 @@ class Presence(NamedTuple):
 class PhaseParams(Params):
     """Blind carrier-phase estimation for QAM, one estimate a block of samples."""
 
-    constellation: ConstellationName = pydantic.Field("32qam", description="qpsk, or 4qam to 2048qam")
+    constellation: QamName = pydantic.Field("32qam", description="qpsk, or 4qam to 2048qam")
     block_length: int = pydantic.Field(1024, ge=16, le=1 << 20, description="samples an estimate")
     method: Literal["j1", "j2"] = pydantic.Field("j1", description="climb the ℓ1 norm, or its square")
     start: Literal["4p", "c8", "supplied"] = pydantic.Field("4p", description="where the iterations start")

@@ -82,7 +82,7 @@ def reproduce(results: list[Result]) -> str:
     for result in results:
         rows = [("", "published", "measured")]
         rows += [
-            (name, result["published"].get(name, ""), f"{value:.4g}") for name, value in result["measured"].items()
+            (name, result["published"].get(name, ""), f"{value:.6g}") for name, value in result["measured"].items()
         ]
         verdict = "holds" if result["ok"] else f"DOES NOT HOLD: {result['message']}"
         sections.append(f"{result['id']}: {verdict}\n  {result['claim']}\n{_table(rows, '    ')}")

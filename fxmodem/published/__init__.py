@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from fxmodem.models.errors import choose
-from fxmodem.published import phase
+from fxmodem.published import phase, shortening
 
 log = logging.getLogger(__name__)
 
@@ -12,6 +12,10 @@ RESULTS = {
     "phase-variance-ratios": phase.variance_ratios,
     "phase-rmse": phase.rmse,
     "phase-wordlength": phase.wordlength,
+    "shortening-rate": shortening.rate,
+    "shortening-gain": shortening.gain,
+    "transmit-filter": shortening.transmit_filter,
+    "time-packing": shortening.time_packing,
 }
 
 

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -5,6 +7,7 @@ from scipy.stats import norm
 from fxmodem import InputError
 from fxmodem.models import channel
 from fxmodem.models.constellation import constellation
+from support import shared
 
 # Mean energy on the odd-integer grid: 2(M − 1)/3 if square, and 2(31M/32 − 1)/3 if cross.
 GRID_ENERGY = {4: 2, 16: 10, 64: 42, 256: 170, 1024: 682, 32: 20, 128: 82, 512: 330, 2048: 1322}
@@ -41,3 +44,25 @@ def test_noise_is_circular_with_variance_n0():
 def test_an_unknown_name_suggests_the_nearest():
     with pytest.raises(InputError, match="Did you mean '32qam'"):
         constellation("32qan")
+
+
+@pytest.mark.parametrize("family", ["QPSK", "8PSK", "16APSK", "32APSK"])
+def test_points_and_labels_are_the_standards(family):
+    entry = json.loads(shared("dvbs2/dvbs2.json").read_text())["constellations"][family]
+    for rate, ratios in (entry["ring_ratios_to_inner"] or {"": []}).items():
+        ours = constellation(f"{family}-{rate}".rstrip("-"))
+        expected = {
+            p["label"]: [1, *ratios][p["ring"] - 1] * np.exp(1j * np.pi * np.divide(*p["angle_over_pi"]))
+            for p in entry["points"]
+        }
+        scale = np.sqrt(np.mean(np.abs(list(expected.values())) ** 2))
+        assert ours.points == pytest.approx([expected["".join(map(str, bits))] / scale for bits in ours.labels])
+
+
+@pytest.mark.parametrize(("size", "energy"), GRID_ENERGY.items())
+def test_qam_labels_are_distinct_and_gray_or_nearly(size, energy):
+    qam = constellation(f"{size}qam")
+    first, second = np.nonzero(np.isclose(abs(qam.points[:, None] - qam.points), 2 / np.sqrt(energy)))
+    changed = np.sum(qam.labels[first] != qam.labels[second], axis=1)
+    assert len({tuple(bits) for bits in qam.labels}) == size
+    assert changed.mean() == 1 if qam.bits % 2 == 0 else changed.mean() < 1.2

@@ -1,0 +1,1 @@
+"""Trellis detection, information rates, channel shortening and time packing."""

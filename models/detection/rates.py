@@ -1,0 +1,111 @@
+"""Achievable information rates of mismatched detectors, from a simulated transmission."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import stdtrit
+
+from fxmodem.models.arrays import Codes, Complexes, Floats
+from fxmodem.models.detection.bcjr import branch_metric
+from fxmodem.models.detection.maxstar import EXACT, combine
+from fxmodem.models.detection.trellis import Receiver, Trellis, finite_vector
+from fxmodem.models.errors import InputError
+from fxmodem.models.jit import kernel
+
+_BATCHES = 32
+_LEAST_SYMBOLS = 1024
+
+
+@dataclass(frozen=True)
+class Rate:
+    """Bits a symbol, and their 95% confidence interval."""
+
+    bits: float
+    ci95: tuple[float, float]
+
+
+def _estimate(nats: Floats) -> Rate:
+    """Neighbouring terms are correlated, so the interval comes from the means of long batches."""
+    if len(nats) < _LEAST_SYMBOLS:
+        raise InputError(f"a rate needs at least {_LEAST_SYMBOLS} symbols, not {len(nats)}")
+    means = np.array([batch.mean() for batch in np.array_split(nats, _BATCHES)]) / math.log(2)
+    value, margin = float(nats.mean()) / math.log(2), float(stdtrit(_BATCHES - 1, 0.975) * means.std(ddof=1))
+    return Rate(value, (value - margin / math.sqrt(_BATCHES), value + margin / math.sqrt(_BATCHES)))
+
+
+@kernel
+def _chain(gains: Complexes, offsets: Floats, z: Complexes, sent: Codes, size: int) -> Floats:
+    """ln(M·q(c(k) | the symbols before, and all of z)), which add up to ln q(z|c)/q(z).
+
+    The forward recursion gives the same sum, but in terms so large that they would swamp the interval.
+    """
+    memory, states = len(gains) - 1, gains.shape[1] // size
+    beta, earlier, terms = np.zeros(states), np.empty(states), np.empty(len(z))
+    for k in range(len(z) - 1, -1, -1):
+        gain, offset = gains[min(k, memory)], offsets[min(k, memory)]
+        for state in range(states):
+            total, first = -np.inf, state * size % states
+            for symbol in range(size):
+                branch = state * size + symbol
+                ahead = branch_metric(gain[branch], offset[branch], z[k]) + beta[first + symbol if memory else 0]
+                total = combine(total, ahead, EXACT)
+            earlier[state] = total
+        taken = branch_metric(gain[sent[k]], offset[sent[k]], z[k]) + beta[sent[k] % states]
+        terms[k] = np.log(size) + taken - earlier[sent[k] // size]
+        earlier -= earlier.max()
+        beta, earlier = earlier, beta
+    return terms
+
+
+def _information(trellis: Trellis, z: Complexes, symbols: Codes) -> Floats:
+    return _chain(trellis.gains, trellis.offsets, z, trellis.branches(symbols), len(trellis.constellation.points))
+
+
+def sequence_rate(receiver: Receiver, observations: ArrayLike, symbols: ArrayLike) -> Rate:
+    """The mean of log₂ q(z|c)/q(z): what joint detection and decoding reaches with the receiver's metric.
+
+    `symbols` are the numbers of the points sent, after silence. Any channel may lie between.
+    """
+    z, sent, points = finite_vector(observations, "the observations"), np.asarray(symbols), receiver.constellation
+    if sent.shape != z.shape or sent.dtype.kind not in "iu" or not 0 <= sent.min() <= sent.max() < len(points.points):
+        raise InputError(f"symbols must be {len(z)} point numbers from 0 to {len(points.points) - 1}")
+    if not receiver.is_split:
+        return _estimate(_information(receiver.trellis, z, sent.astype(np.int64)))
+    i, q = (
+        _information(receiver.trellis, part + 0j, points.labels[sent, axis])
+        for axis, part in enumerate((z.real, z.imag))
+    )
+    return _estimate(i + q)
+
+
+def bit_rate(llrs: ArrayLike, bits: ArrayLike) -> Rate:
+    """What a binary code reaches from these LLRs without iterating, at their best common scale.
+
+    It needs only a detector's output, a row a symbol, so it serves float, bit-true and RTL alike.
+    """
+    ratios, sent = np.asarray(llrs, np.float64), np.asarray(bits)
+    if ratios.ndim != 2 or ratios.shape != sent.shape or not np.isfinite(ratios).all():
+        raise InputError("llrs must be finite, and both they and bits of shape (symbols, bits a symbol)")
+    agreement = np.where(sent, -ratios, ratios) / (float(abs(ratios).mean()) or 1)
+
+    def nats(log_scale: float) -> Floats:
+        return np.asarray((math.log(2) - np.logaddexp(0, -math.exp(log_scale) * agreement)).sum(axis=1))
+
+    best = minimize_scalar(lambda scale: -nats(scale).mean(), bounds=(-10, 10), options={"xatol": 1e-3})
+    return _estimate(nats(float(best.x)))
+
+
+def required_snr_db(rate_at: Callable[[float], float], bits: float, low: float = -20, high: float = 40) -> float:
+    """The SNR at which `rate_at` reaches `bits`, or infinity if it has not by `high`.
+
+    The difference for two detectors is the loss in dB. Give `rate_at` the same random numbers at every SNR.
+    """
+    if rate_at(high) < bits:
+        return math.inf
+    if rate_at(low) >= bits:
+        raise InputError(f"{bits} bits are reached already at {low} dB; lower `low`")
+    return float(brentq(lambda snr_db: rate_at(snr_db) - bits, low, high, xtol=1e-3))
