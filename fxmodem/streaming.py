@@ -65,14 +65,24 @@ class _Run:
             log.warning(f"{self._recording.path} holds real samples, so Q is 0.")
         if not float(abs(samples).max(initial=0)) * abs(self._gain) < _LARGEST:
             raise InputError(f"{self._recording.path}: with the gain, samples exceed {_LARGEST:g}. Lower --gain.")
-        inputs = {first.name: (samples * self._gain).astype(np.complex128, copy=False)}
+        if first.kind != "complex" and samples.imag.any():
+            raise InputError(
+                f"{self._recording.path}: holds complex samples, and this design takes real ones. "
+                f"Give a column named {first.name}."
+            )
+        scaled = samples * self._gain
+        inputs = {first.name: scaled.astype(np.complex128, copy=False) if first.kind == "complex" else scaled.real}
+        held = self._design.block.held_inputs(params)
         for field in others:
             if (column := piece.get(column_name(field))) is None:
+                lack = f"{self._recording.path} has no column {column_name(field)}"
+                if field.name not in held:
+                    raise InputError(f"{lack}. Add it, under a header that names it.")
                 if not self.samples:
-                    log.warning(f"{self._recording.path} has no column {column_name(field)}, so the setting is used.")
-                inputs[field.name] = np.full(len(samples), self._design.block.held_inputs(params)[field.name])
+                    log.warning(f"{lack}, so the setting is used.")
+                inputs[field.name] = np.full(len(samples), held[field.name])
             else:
-                inputs[field.name] = np.radians(column) if field.kind == "angle" else column
+                inputs[field.name] = np.radians(column) if field.kind == "angle" else column * self._gain
         return inputs
 
     def _process(self, inputs: Beats) -> Beats:
@@ -124,12 +134,13 @@ def run(
     if gain is not None and not (math.isfinite(gain) and gain):
         raise InputError(f"--gain is {gain}; give a finite number other than 0.")
     params, files = design.params, output_files(Path(output))
-    recording = open_recording(Path(source), input_format, [column_name(field) for field in params.input_port][1:])
+    recording = open_recording(Path(source), input_format, [column_name(field) for field in params.input_port])
     for file in files:
         if file.exists() and any(each.exists() and file.samefile(each) for each in (Path(source), recording.path)):
             raise InputError(f"{file}: is the input, which the output would replace. Choose another with -o.")
     if gain is None:
-        gain = _measured_gain(recording, design.block.input_level(params))
+        level = design.block.input_level(params)
+        gain = 1.0 if level is None else _measured_gain(recording, level)
     state = _Run(design, recording, model, gain)
     rate = recording.sample_rate and recording.sample_rate * params.group[1] / params.group[0]
     write_output(Path(output), params.output_port, state, rate)

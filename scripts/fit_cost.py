@@ -34,6 +34,17 @@ POPULATION = {
             "stages": list(range(6, 20)),
         },
     ),
+    "fir": (
+        16,
+        {
+            "span": [4, 8, 12],
+            "samples": ["complex", "real"],
+            "decimation": [1, 1, 2, 4],
+            "interpolation": [1, 1, 1, 4],
+            "fold": [1, 1, 2, 4],
+        },
+    ),
+    "maxstar": (8, {"rule": ["table", "table", "table", "max_log"]}),
     "phase": (
         36,
         {
@@ -53,7 +64,10 @@ FOLDS = 6
 def draw(name, rng):
     while True:
         settings = {key: values[rng.integers(len(values))] for key, values in POPULATION[name][1].items()}
-        params, shrink = CATALOGUE[name].params_type(**settings), rng.uniform(0.45, 1.1)
+        try:
+            params, shrink = CATALOGUE[name].params_type(**settings), rng.uniform(0.45, 1.1)
+        except InputError:
+            continue
         widths = {
             s: max(round(s.default.width * shrink) + int(rng.integers(-1, 2)), s.min_width) for s in params.signals
         }

@@ -64,9 +64,9 @@ class Block(ABC, Generic[P]):
     def score(self, params: P, trial: Trial, outputs: Beats) -> float:
         """A figure of one trial whose mean over trials gives the metric, such as a mean square error."""
 
-    @abstractmethod
-    def input_level(self, params: P) -> float:
-        """The RMS level to which `run` scales a recording."""
+    def input_level(self, params: P) -> float | None:
+        """The RMS level to which `run` scales a recording; None where its values mean what they say."""
+        return None
 
     def held_inputs(self, params: P) -> dict[str, float]:
         """What `run` gives each input field after the first, where the file has no column for it."""

@@ -50,8 +50,11 @@ class Recording:
             yield piece
 
 
-def open_recording(path: Path, kind: str | None = None, columns: Sequence[str] = ()) -> Recording:
-    """`kind` is a key of `SUFFIXES`, by default from the file's name. `columns` are read if present."""
+def open_recording(path: Path, kind: str | None = None, columns: Sequence[str] = ("sample",)) -> Recording:
+    """`kind` is a key of `SUFFIXES`, by default from the file's name.
+
+    The first of `columns` is one more name for the samples; the others are read if present.
+    """
     if kind is None:
         kind = next((name for name, suffixes in SUFFIXES.items() if path.suffix.lower() in suffixes), None)
     if kind is None:
@@ -96,16 +99,18 @@ def _read_spans(
                 yield {"sample": values.view(np.complex128) if is_complex else values}
 
 
-def _sample_columns(path: Path, names: Sequence[str]) -> list[int]:
+def _sample_columns(path: Path, names: Sequence[str], own_name: str) -> list[int]:
     """Where I and Q are, or the one column that holds both."""
-    i, q, whole = ([k for k, name in enumerate(names) if name in group] for group in (_IN_PHASE, _QUADRATURE, _WHOLE))
+    i, q, whole = (
+        [k for k, name in enumerate(names) if name in group] for group in (_IN_PHASE, _QUADRATURE, (*_WHOLE, own_name))
+    )
     if len(i) == len(q) == 1:
         return i + q
     if len(whole) == 1 and not q:
         return whole
     raise InputError(
         f"{path}: the samples are not clear from the columns {', '.join(names)[:200]}. "
-        "Name one column i and one q, or one of complex numbers sample."
+        f"Name one column i and one q, or a single one {own_name}."
     )
 
 
@@ -129,8 +134,8 @@ def _open_npy(path: Path, columns: Sequence[str]) -> Recording:
     fields = list(array.dtype.names or ())
     if fields:
         names = [name.lower() for name in fields]
-        sample = [fields[index] for index in _sample_columns(path, names)]
-        others = {name: fields[names.index(name)] for name in columns if name in names}
+        sample = [fields[index] for index in _sample_columns(path, names, columns[0])]
+        others = {name: fields[names.index(name)] for name in columns[1:] if name in names}
         dtypes = [array.dtype[name] for name in [*sample, *others.values()]]
     else:
         dtypes = [array.dtype]
@@ -159,11 +164,11 @@ def _open_npy(path: Path, columns: Sequence[str]) -> Recording:
 
 def _open_csv(path: Path, columns: Sequence[str]) -> Recording:
     table = Table(path)
-    header = table.header([*_IN_PHASE, *_QUADRATURE, *_WHOLE])
+    header = table.header([*_IN_PHASE, *_QUADRATURE, *_WHOLE, columns[0]])
     if header is None and table.width > 2:
         raise InputError(f"{path}: has {table.width} columns and no header. Add a first line that names i and q.")
-    sample = list(range(table.width)) if header is None else _sample_columns(path, header)
-    others = {name: header.index(name) for name in columns if name in header} if header else {}
+    sample = list(range(table.width)) if header is None else _sample_columns(path, header, columns[0])
+    others = {name: header.index(name) for name in columns[1:] if name in header} if header else {}
 
     def read() -> Iterator[Beats]:
         rows = table.rows([*sample, *others.values()], len(header) if header else table.width)

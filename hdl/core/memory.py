@@ -1,11 +1,24 @@
-"""Delay lines and buffers in RAM."""
+"""Tables in logic, and delay lines and buffers in RAM."""
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from fxmodem.hdl.core.pipeline import register
+
+
+def lookup(m: Module, table: list[int], address: Value, name: str) -> Value:
+    """`table[address]` in logic, as narrow as its entries allow. Past the end it is 0."""
+    shape = Shape.cast(range(min(*table, 0), max(*table, 1) + 1))
+    if not len(address):
+        return Const(table[0], shape)
+    entry = Signal(shape, name=name)
+    with m.Switch(address):
+        for value in sorted(set(table) - {0}):
+            with m.Case(*(index for index, each in enumerate(table) if each == value)):
+                m.d.comb += entry.eq(value)
+    return entry
 
 
 def wrapping_increment(counter: Signal, period: int) -> Value:

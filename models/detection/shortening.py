@@ -82,7 +82,7 @@ def solve_target(errors: Complexes) -> tuple[Complexes, float]:
         raise InputError(
             "the equaliser's error is zero or singular, so no target follows; allow for some noise"
         ) from None
-    u = np.linalg.solve(root, row).reshape(size, lags, size).swapaxes(0, 1)
+    u = np.linalg.solve(root, row).astype(np.complex128).reshape(size, lags, size).swapaxes(0, 1)
     target = np.array([(_adjoint(u[lag:]) @ u[: lags - lag]).sum(axis=0) for lag in range(lags)], np.complex128)
     target[0] -= np.eye(size)
     return without_rounding_noise(target), float(2 * np.log2(np.diag(root).real).sum())

@@ -43,6 +43,8 @@ def test_blocks_lists_settings_and_formats():
     assert [(block["name"], block["rtl"]) for block in fxmodem("blocks", "--json").json] == [
         ("adc", True),
         ("cordic", True),
+        ("fir", True),
+        ("maxstar", True),
         ("phase", True),
     ]
     assert re.search(r"block_length +1024 .*\n(.*\n)* +input +s12/11", fxmodem("blocks").stdout)

@@ -150,3 +150,19 @@ def test_memory_does_not_grow_with_the_recording(here, suffix):
                 file.truncate(8 * count)
         peaks.append(int(subprocess.run([sys.executable, "-c", script, path], capture_output=True, check=True).stdout))
     assert peaks[2] - peaks[1] < 30_000  # kB, for 268,000 kB more input
+
+
+def test_real_inputs_come_by_name_and_unscaled(here):
+    (here / "in.csv").write_text("b;a\n1;1\n-8;2,5\n")
+    assert fxmodem("run", "maxstar", "in.csv", "-o", "out.csv").status == 0
+    assert (here / "out.csv").read_text() == "maxstar\n1.75\n2.5\n"
+    for text, message in (("a\n1\n", "has no column b"), ("1,2\n", "Give a column named a")):
+        (here / "in.csv").write_text(text)
+        assert message in fxmodem("run", "maxstar", "in.csv", "-o", "out.csv").stderr
+
+
+def test_a_decimating_filter_lowers_the_sample_rate_that_it_records(here):
+    source = shared("recordings/wifi_qpsk.sigmf-meta")
+    outcome = fxmodem("run", "fir", source, "--set", "params.decimation=4", "-o", "out.sigmf-meta", "--json")
+    assert outcome.json["rows"] == outcome.json["samples"] // 4
+    assert sigmf.sigmffile.fromfile("out.sigmf-meta").get_global_field("core:sample_rate") == 3e6

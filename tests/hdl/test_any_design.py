@@ -10,7 +10,7 @@ from fxmodem import InputError, load_design
 from fxmodem.blocks import CATALOGUE
 from support import assert_bit_exact
 
-RANGES = {"block_length": (16, 90), "iterations": (0, 4)}
+RANGES = {"block_length": (16, 90), "iterations": (0, 4), "decimation": (1, 3), "interpolation": (1, 2), "fold": (1, 4)}
 
 
 @st.composite
@@ -22,6 +22,11 @@ def designs(draw, name):
             chosen[key] = draw(st.sampled_from(get_args(field.annotation)))
         elif field.annotation is bool or key in ranges:
             chosen[key] = draw(st.integers(*ranges[key]) if key in ranges else st.booleans())
+    if "taps" in kind.model_fields:
+        number = st.floats(-2, 2)
+        chosen["taps"] = draw(
+            st.lists(number, min_size=1, max_size=20) | st.lists(st.tuples(number, number), min_size=1)
+        )
     try:
         formats = {}
         for signal in kind(**chosen).signals:

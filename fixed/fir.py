@@ -1,0 +1,180 @@
+"""The bit-true FIR filter."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pydantic
+from numpy.typing import NDArray
+
+from fxmodem.fixed.core.array import FixedArray, quantize
+from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.params import Params, Signal
+from fxmodem.fixed.core.port import Field, Port
+from fxmodem.models.arrays import Beats, BlockCutter, Codes
+from fxmodem.models.errors import InputError
+from fxmodem.models.jit import kernel, use_wide_vectors
+from fxmodem.models.pulses import RootRaisedCosine
+
+MOST_TAPS = 1024
+_TILE = 1024
+
+
+def _read_taps(given: object) -> object:
+    def is_number(value: object) -> bool:
+        return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= 1e6
+
+    if given is None:
+        return None
+    values = given.tolist() if isinstance(given, np.ndarray) else given
+    if not isinstance(values, list | tuple) or not 1 <= len(values) <= MOST_TAPS:
+        raise ValueError(f"it must be a list of 1 to {MOST_TAPS} taps")
+    taps: list[Any] = []
+    for index, value in enumerate(values):
+        parts: Any = (value.real, value.imag) if isinstance(value, complex) else value
+        if is_number(parts):
+            taps.append(float(parts))
+        elif isinstance(parts, list | tuple) and len(parts) == 2 and all(map(is_number, parts)):
+            taps.append(tuple(map(float, parts)))
+        else:
+            raise ValueError(f"tap {index} must be a number within ±1e6, or a pair [re, im] of them")
+    if max(float(np.max(np.abs(tap))) for tap in taps) < 1e-6:
+        raise ValueError("every tap is zero, or below 1e-6")
+    return tuple(taps)
+
+
+Taps = Annotated[tuple[float | tuple[float, float], ...] | None, pydantic.BeforeValidator(_read_taps)]
+"""Real taps as numbers, and complex ones as [re, im] pairs."""
+
+
+def _integer_bits(peak: float) -> int:
+    return math.floor(math.log2(peak)) + 2
+
+
+class FirParams(Params):
+    """A filter with constant taps, real or complex, that may decimate or interpolate."""
+
+    taps: Taps = pydantic.Field(None, description="numbers or [re, im] pairs; by default a root raised cosine")
+    roll_off: float = pydantic.Field(0.2, ge=0, le=1, description="of the default taps")
+    span: int = pydantic.Field(8, ge=1, le=64, description="of the default taps, in symbols")
+    samples: Literal["complex", "real"] = pydantic.Field("complex", description="the input")
+    decimation: int = pydantic.Field(1, ge=1, le=64, description="input samples for each output")
+    interpolation: int = pydantic.Field(1, ge=1, le=64, description="output samples for each input")
+    fold: int = pydantic.Field(1, ge=1, le=MOST_TAPS, description="divides the multipliers, and the rate")
+
+    @cached_property
+    def ideal_taps(self) -> NDArray[Any]:
+        """Complex only if some tap is."""
+        if self.taps is None:
+            return RootRaisedCosine(self.roll_off).taps(max(self.phases, 2), self.span)
+        taps = np.array([complex(*tap) if isinstance(tap, tuple) else tap for tap in self.taps])
+        return taps if taps.imag.any() else taps.real
+
+    @property
+    def phases(self) -> int:
+        return self.decimation * self.interpolation
+
+    @property
+    def group(self) -> tuple[int, int]:
+        return self.decimation, self.interpolation
+
+    @property
+    def gives_complex(self) -> bool:
+        return self.samples == "complex" or np.iscomplexobj(self.ideal_taps)
+
+    def _worst_gain(self, real: NDArray[Any], imag: NDArray[Any]) -> Any:
+        """The most that one part of an output can exceed the input's full scale."""
+        weights = abs(real) + abs(imag)
+        return max(weights[phase :: self.interpolation].sum() for phase in range(self.interpolation))
+
+    def declare_signals(self, chosen: Mapping[str, Format]) -> Iterator[Signal]:
+        taps = self.ideal_taps
+        yield Signal("input", Format(True, 12, 11), "the samples", "scale")
+        integer = _integer_bits(max(abs(taps.real).max(), abs(taps.imag).max()))
+        yield Signal("coefficient", Format(True, 14, 14 - integer), "the taps", "scale")
+        integer = _integer_bits(self._worst_gain(taps.real, taps.imag)) + chosen["input"].integer - 1
+        width = chosen["input"].width + 4
+        yield Signal("output", Format(True, width, width - integer), "the rounded sum", max_width=32)
+
+    def check(self) -> None:
+        if self.decimation > 1 and self.interpolation > 1:
+            raise InputError("params.decimation and params.interpolation are both above 1; use two filters for that")
+        if len(self.ideal_taps) > MOST_TAPS:
+            raise InputError(f"params.span makes {len(self.ideal_taps)} taps, and the limit is {MOST_TAPS}; lower it")
+        if self.fold > self.taps_a_phase:
+            raise InputError(f"params.fold is {self.fold}, but {self.taps_a_phase} already leaves one multiplier")
+        coefficient = self.formats["coefficient"]
+        if not self.coefficients.codes.any() or coefficient.integer < self.signals[1].default.integer - 1:
+            raise InputError(
+                f"formats.coefficient is {coefficient}, which cannot hold the taps. Try {self.signals[1].default}."
+            )
+
+    def declare_ports(self) -> tuple[Port, Port]:
+        output = Field("sample", self.formats["output"], "complex" if self.gives_complex else "real")
+        return Port(Field("sample", self.formats["input"], self.samples)), Port(output)
+
+    @property
+    def taps_a_phase(self) -> int:
+        return math.ceil(len(self.ideal_taps) / self.phases)
+
+    @cached_property
+    def coefficients(self) -> FixedArray:
+        return quantize(self.ideal_taps, self.formats["coefficient"], "half_even")
+
+    @cached_property
+    def total(self) -> Format:
+        """Holds any sum of products exactly, and any part of one."""
+        sample, taps = self.formats["input"], self.coefficients
+        peak = -sample.min_code * int(self._worst_gain(taps.real.codes, taps.imag.codes))
+        return Format.spanning(-peak, peak, sample.fraction + taps.format.fraction)
+
+
+@kernel
+def _add_products(samples: Codes, taps: Codes, first: int, out: Codes) -> None:
+    """out[m] += Σ taps[j]·samples[first + m − j]."""
+    use_wide_vectors()
+    for start in range(0, len(out), _TILE):
+        sums = out[start : start + _TILE]
+        for j in range(len(taps)):
+            window, tap = samples[first + start - j :], np.int32(taps[j])
+            for m in range(len(sums)):
+                sums[m] += tap * np.int32(window[m])  # the narrow types allow a faster multiply
+
+
+class FirModel:
+    """Filters the codes of `sample` exactly, from rest, and rounds each output once."""
+
+    def __init__(self, params: FirParams) -> None:
+        self.params = params
+        self.overflows: Counter[str] = Counter()
+        self._cutter = BlockCutter(params.decimation)
+        # Indexed by part (I, Q), place in the group of inputs, and group.
+        self._history = np.zeros(
+            (1 + (params.samples == "complex"), params.decimation, params.taps_a_phase - 1), np.int64
+        )
+
+    def process(self, beats: Beats) -> Beats:
+        params, taps = self.params, self.params.coefficients
+        parts, places, kept = self._history.shape
+        groups = self._cutter.cut(beats)["sample"]
+        samples = np.concatenate([self._history, groups.reshape(len(groups), places, parts).T], axis=2)
+        samples, count = np.ascontiguousarray(samples), len(groups)
+        self._history = samples[:, :, count:].copy()
+
+        sums = np.zeros((1 + params.gives_complex, params.interpolation, count), np.int64)
+        products = [(0, 0, taps.real.codes), (1, 1, taps.real.codes)]
+        if taps.is_complex:
+            products += [(0, 1, taps.imag.codes), (1, 0, -taps.imag.codes)]
+        for source, target, weights in (product for product in products if product[0] < parts):
+            for phase in range(params.phases):
+                inputs, outputs = samples[source, places - 1 - phase % places], sums[target, phase // places]
+                _add_products(inputs, weights[phase :: params.phases].copy(), kept, outputs)
+
+        codes = sums.T.reshape(count * params.interpolation, len(sums))
+        total = FixedArray(codes if params.gives_complex else codes[:, 0], params.total, params.gives_complex)
+        output = total.cast(params.formats["output"], "half_even")
+        self.overflows["output"] += output.overflows
+        return {"sample": output.codes}

@@ -1,0 +1,51 @@
+"""The `fir` block."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fxmodem.blocks.contract import Block
+from fxmodem.fixed.fir import FirModel, FirParams
+from fxmodem.models import fir
+from fxmodem.models.arrays import Beats
+from fxmodem.sim.montecarlo import Metric, Trial
+
+if TYPE_CHECKING:
+    from fxmodem.hdl.fir import Fir
+
+_TRIAL_SAMPLES = 1 << 13
+
+
+def _full_scale(params: FirParams) -> float:
+    return 2.0 ** (params.formats["input"].integer - 1)
+
+
+class FirBlock(Block[FirParams]):
+    name = "fir"
+    summary = "A real or complex filter that may decimate or interpolate, foldable onto fewer multipliers"
+    params_type = FirParams
+    metric = Metric("EVM", "%", lambda error: 100 * np.sqrt(error))
+    default_budget = 0.1
+
+    def float_model(self, params: FirParams) -> fir.Fir:
+        return fir.Fir(params.ideal_taps, params.decimation, params.interpolation)
+
+    def fixed_model(self, params: FirParams) -> FirModel:
+        return FirModel(params)
+
+    def rtl(self, params: FirParams) -> "Fir":
+        from fxmodem.hdl.fir import Fir
+
+        return Fir(params)
+
+    def stimulus(self, params: FirParams, rng: np.random.Generator) -> Trial:
+        """White noise that fills the input's range, so that the whole response counts."""
+        parts = rng.uniform(-1, 1, (_TRIAL_SAMPLES // params.interpolation, 2)) * _full_scale(params)
+        inputs: Beats = {"sample": parts.view(np.complex128)[:, 0] if params.samples == "complex" else parts[:, 0]}
+        return Trial(inputs, self.float_model(params).process(inputs)["sample"])
+
+    def score(self, params: FirParams, trial: Trial, outputs: Beats) -> float:
+        return float(np.sum(abs(outputs["sample"] - trial.truth) ** 2) / np.sum(abs(trial.truth) ** 2))
+
+    def input_level(self, params: FirParams) -> float:
+        return _full_scale(params) / 4

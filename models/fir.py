@@ -1,0 +1,34 @@
+"""A finite impulse response filter on a stream, with a change of rate."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fxmodem.models.arrays import Beats, BlockCutter
+
+
+class Fir:
+    """Filters `sample` from rest.
+
+    Interpolating by U puts U − 1 zeros after each sample first. Decimating by D keeps the output
+    for the last of each D samples.
+
+    >>> Fir([1, 1], decimation=2).process({"sample": np.arange(5)})["sample"].tolist()
+    [1.0, 5.0]
+    """
+
+    def __init__(self, taps: ArrayLike, decimation: int = 1, interpolation: int = 1) -> None:
+        self._taps, self._decimation, self._interpolation = np.asarray(taps), decimation, interpolation
+        self._cutter = BlockCutter(decimation)
+        self._history: NDArray[Any] = np.zeros(len(self._taps) - 1)
+
+    def process(self, beats: Beats) -> Beats:
+        samples = self._cutter.cut(beats)["sample"].ravel()
+        spaced = np.zeros(len(samples) * self._interpolation, np.result_type(samples, self._taps, float))
+        if not len(spaced):
+            return {"sample": spaced}
+        spaced[:: self._interpolation] = samples
+        extended = np.concatenate([self._history, spaced])
+        self._history = extended[len(spaced) :].copy()
+        return {"sample": np.convolve(extended, self._taps, "valid")[self._decimation - 1 :: self._decimation]}
