@@ -77,7 +77,9 @@ class MaxstarModel:
 
     def process(self, beats: Beats) -> Beats:
         params, a, b = self.params, beats["a"], beats["b"]
-        exact = FixedArray(np.maximum(a, b) + params.table.take(np.abs(a - b).astype(np.intp), mode="clip"), params.exact)
+        exact = FixedArray(
+            np.maximum(a, b) + params.table.take(np.abs(a - b).astype(np.intp), mode="clip"), params.exact
+        )
         output = exact.cast(params.formats["output"])
         self.overflows["output"] += output.overflows
         return {"maxstar": output.codes}

@@ -1,6 +1,6 @@
 """RTL of the max* unit."""
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Const, Module, Mux, Signal, Value
 
 from fxmodem.fixed.maxstar import MaxstarParams
 from fxmodem.hdl.core.memory import lookup
@@ -11,6 +11,8 @@ from fxmodem.hdl.core.value import FixedValue
 
 def correction(m: Module, table: list[int], gap: Value) -> Value:
     """The entry of `table` for the unsigned `gap`, and zero past its end."""
+    if not any(table):
+        return Const(0, 0)
     address_bits = min((len(table) - 1).bit_length(), len(gap))
     entry = lookup(m, table[: 1 << address_bits], gap[:address_bits], "entry")
     result = Signal.like(entry, name="correction")

@@ -101,6 +101,21 @@ def _count_operator(counts: Counter[str], cell: Any, bits: set[int]) -> None:
         counts["reduction_bits"] += len({net for value in inputs for net in value if not net.is_const})
 
 
+def _count_assignments(counts: Counter[str], cells: Sequence[Any], cell: Any, bits: set[int]) -> None:
+    address_bits = 0
+    for condition in (each.cond for each in cell.assignments if each.cond.is_cell):
+        match = cells[condition.cell].inputs[condition.bit]
+        if match.is_cell and isinstance(cells[match.cell], _nir.Matches):
+            address_bits = max(address_bits, len(cells[match.cell].value))
+    for bit in bits:
+        # The default of a register is its own output, which an enable keeps for nothing.
+        sources = {a.value[bit - a.start] for a in cell.assignments if 0 <= bit - a.start < len(a.value)}
+        if variables := sum(not net.is_const for net in sources):
+            counts["choice_bits"] += variables - 1
+        elif len(cell.assignments) > 1 and sources - {cell.default[bit]}:
+            counts["table_luts"] += 1 << max(address_bits - 4, 0)
+
+
 def _count_memory(counts: Counter[str], width: int, depth: int) -> None:
     """Choose between LUT RAM and the shapes of an 18 kbit block RAM by the weights that Yosys uses."""
 
@@ -137,12 +152,7 @@ def take_inventory(block: StreamComponent) -> Counter[str]:
         elif isinstance(cell, _nir.FlipFlop):
             registered |= {cell.data[bit] for bit in bits if not cell.data[bit].is_const}
         elif isinstance(cell, _nir.AssignmentList):
-            for bit in bits:
-                # The default of a register is its own output, which an enable keeps for nothing.
-                sources = {a.value[bit - a.start] for a in cell.assignments if 0 <= bit - a.start < len(a.value)}
-                counts["choice_bits"] += max(sum(not net.is_const for net in sources) - 1, 0)
-                if len(cell.assignments) > 3 and len(sources) > 1:
-                    counts["table_bits"] += math.ceil(len(cell.assignments) / 16)
+            _count_assignments(counts, netlist.cells, cell, bits)
         elif isinstance(cell, _nir.Part):
             counts["shifter_bits"] += len(bits) * len(cell.offset)
     counts["register_bits"] += len(registered)
