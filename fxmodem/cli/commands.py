@@ -140,12 +140,17 @@ def build(design: "Design", folder: Path) -> Any:
 @_command
 @_takes_design
 @click.argument("source", metavar="INPUT", type=_PATH)
-@click.option("-o", "--output", type=_PATH, required=True, metavar="OUT", help="A .csv, .npy or .sigmf-meta file.")
+@click.option(
+    "-o", "--output", type=_PATH, metavar="OUT", help=".csv, .npy or .sigmf-meta  [default: build/BLOCK/INPUT.csv]"
+)
 @click.option("--model", type=click.Choice(["float", "fixed", "rtl"]), default="fixed", show_default=True)
 @click.option("--gain", type=float, help="Scale the input by this.  [default: to the block's level]")
 @click.option("--input-format", metavar="TYPE", help="sigmf, npy, csv, complex64 or int16.  [default: by its name]")
-def run(design: "Design", source: Path, output: Path, model: Any, gain: float | None, input_format: str | None) -> Any:
+def run(
+    design: "Design", source: Path, output: Path | None, model: Any, gain: float | None, input_format: str | None
+) -> Any:
     """Put a recording through a block."""
+    output = output or Path("build", design.block.name, f"{source.stem}.csv")
     return fxmodem.run(design, source, output, model, gain, input_format)
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import importlib.metadata
 import importlib.util
+import logging
 import math
 import os
 import re
@@ -121,6 +122,8 @@ def _wait(process: subprocess.Popen[bytes], log: Path, silence: float) -> int:
             return process.wait(1)
         if (new_size := log.stat().st_size) != size:
             size, last_heard = new_size, time.monotonic()
+            if size < 200 and b"Preparing to run" in log.read_bytes():
+                logging.getLogger(__name__).debug(f"{log.stem} is compiling itself, which it does only once")
         elif time.monotonic() - last_heard > silence:
             raise ToolTimeoutError(f"{log.stem} made no progress for {silence:.0f} s and was stopped")
 

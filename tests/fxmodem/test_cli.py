@@ -13,7 +13,7 @@ import pytest
 from fxmodem import load_design
 from fxmodem.published import RESULTS, phase
 from fxmodem.report import render
-from support import fxmodem
+from support import QUICK_SIMULATOR, fxmodem, needs_icarus, running_processes
 
 
 def test_help_loads_no_heavy_library():
@@ -50,6 +50,7 @@ def test_blocks_lists_settings_and_formats():
     assert re.search(r"block_length +1024 .*\n(.*\n)* +input +s12/11", fxmodem("blocks").stdout)
 
 
+@needs_icarus
 def test_doctor_finds_every_tool():
     outcome = fxmodem("doctor", "--json")
     assert outcome.status == 0
@@ -130,17 +131,16 @@ def test_a_build_past_its_budget_exits_1_and_its_report_says_so(here):
 
 
 def test_an_interrupt_leaves_no_tool_running(here):
-    arguments = [sys.executable, "-m", "fxmodem", "cosim", "adc", "--sim", "icarus", "--beats", "200000"]
+    arguments = [sys.executable, "-m", "fxmodem", "cosim", "adc", "--sim", QUICK_SIMULATOR, "--beats", "200000"]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
         assert any("Simulating" in line for line in process.stderr)
-        while not (children := subprocess.run(["pgrep", "-P", str(process.pid)], capture_output=True).stdout.split()):
+        while not (children := [pid for pid, parent in running_processes().items() if parent == process.pid]):
             assert process.poll() is None
             time.sleep(0.1)
         process.send_signal(signal.SIGTERM)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
-    with pytest.raises(ProcessLookupError):
-        os.kill(int(children[0]), 0)
+    assert children[0] not in running_processes()
 
 
 def test_the_published_results_hold():

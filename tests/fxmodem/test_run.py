@@ -154,8 +154,8 @@ def test_memory_does_not_grow_with_the_recording(here, suffix):
 
 def test_real_inputs_come_by_name_and_unscaled(here):
     (here / "in.csv").write_text("b;a\n1;1\n-8;2,5\n")
-    assert fxmodem("run", "maxstar", "in.csv", "-o", "out.csv").status == 0
-    assert (here / "out.csv").read_text() == "maxstar\n1.75\n2.5\n"
+    assert fxmodem("run", "maxstar", "in.csv").status == 0
+    assert (here / "build" / "maxstar" / "in.csv").read_text() == "maxstar\n1.75\n2.5\n"
     for text, message in (("a\n1\n", "has no column b"), ("1,2\n", "Give a column named a")):
         (here / "in.csv").write_text(text)
         assert message in fxmodem("run", "maxstar", "in.csv", "-o", "out.csv").stderr

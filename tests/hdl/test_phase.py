@@ -40,7 +40,7 @@ SMALLEST = {
         "smallest formats",
     ],
 )
-def test_verilog_equals_the_model_under_icarus(settings, formats):
+def test_verilog_equals_the_model(settings, formats):
     design = load_design("phase", {"params": settings, "formats": formats})
     verdict = assert_bit_exact(design, beats=12 * settings["block_length"])
     assert verdict.samples_per_clock == 1

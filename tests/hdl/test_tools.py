@@ -1,4 +1,3 @@
-import os
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -7,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from fxmodem.hdl.toolchain import cache, tools
+from support import running_processes
 
 
 @pytest.fixture
@@ -51,9 +51,8 @@ def test_a_failure_quotes_the_tools_error(tmp_path):
 def test_a_silent_tool_is_stopped_with_its_children(tmp_path):
     with pytest.raises(tools.ToolTimeoutError):
         tools.run("demo", ["sh", "-c", "sleep 60 & echo $! > child; wait"], tmp_path, silence=0.5)
-    status = os.popen(f"ps -o stat= -p {int(Path(tmp_path, 'child').read_text())}")
-    with status:
-        assert status.read().strip()[:1] in ("", "Z")
+    time.sleep(0.2)
+    assert int(Path(tmp_path, "child").read_text()) not in running_processes()
 
 
 def test_a_missing_tool_says_how_to_get_it(monkeypatch):

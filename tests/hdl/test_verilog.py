@@ -10,6 +10,7 @@ from fxmodem import load_design
 from fxmodem.blocks import CATALOGUE
 from fxmodem.hdl.toolchain import tools
 from fxmodem.hdl.toolchain.verilog import export, top_module
+from support import needs_icarus
 
 
 def test_the_text_is_the_same_from_another_process_folder_and_cache(tmp_path):
@@ -34,6 +35,7 @@ def test_the_header_gives_ports_latency_and_a_design_that_writes_the_same_file(t
     assert load_design(tmp_path / "again.toml").export().text == exported.text
 
 
+@needs_icarus
 def test_blocks_and_variants_of_one_block_share_a_project(tmp_path):
     designs = [*map(load_design, CATALOGUE), load_design("cordic", {"params.mode": "vectoring"})]
     for index, design in enumerate(designs):

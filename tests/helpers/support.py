@@ -1,8 +1,11 @@
 """What several test modules share."""
 
+import contextlib
 import itertools
 import json
 import math
+import os
+import shutil
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +24,11 @@ from fxmodem.sim.cosim import Cosimulation
 ROOT = Path(__file__).parents[2]
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_even", "half_away")
 OVERFLOWS = ("wrap", "saturate", "symmetric")
+
+# In CI a missing Icarus fails. Elsewhere Verilator stands in, though it is slower to compile and sees no X.
+WITH_ICARUS = bool(os.environ.get("CI") or shutil.which("iverilog"))
+QUICK_SIMULATOR = "icarus" if WITH_ICARUS else "verilator"
+needs_icarus = pytest.mark.skipif(not WITH_ICARUS, reason="Icarus Verilog is not installed")
 
 
 def shared(name):
@@ -89,7 +97,7 @@ def evaluate(module, drive, outputs):
     return rows
 
 
-def cosimulation(design, simulator="icarus", verilog=None):
+def cosimulation(design, simulator=QUICK_SIMULATOR, verilog=None):
     block, params = design.block, design.params
     return Cosimulation(
         verilog or design.export(),
@@ -100,11 +108,22 @@ def cosimulation(design, simulator="icarus", verilog=None):
     )
 
 
-def assert_bit_exact(design, beats, simulator="icarus", bulk_clocks=0):
+def assert_bit_exact(design, beats, simulator=QUICK_SIMULATOR, bulk_clocks=0):
     verdict = cosimulation(design, simulator).run(beats, bulk_clocks=bulk_clocks)
     assert verdict.fault is None, verdict.message
     assert verdict.beats >= 4 * design.params.output_count(beats) > 0
     return verdict
+
+
+def running_processes():
+    """The parent of each process that has not ended, by process number."""
+    parents = {}
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with contextlib.suppress(OSError):
+            state, parent = path.read_text().rpartition(")")[2].split()[:2]
+            if state != "Z":
+                parents[int(path.parent.name)] = int(parent)
+    return parents
 
 
 class Outcome(NamedTuple):

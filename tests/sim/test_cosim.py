@@ -7,7 +7,7 @@ import pytest
 
 from fxmodem import load_design
 from fxmodem.sim import simulators
-from support import cosimulation, fxmodem
+from support import cosimulation, fxmodem, needs_icarus
 
 PORTS = """input clk, input rst, input [31:0] s_axis_tdata, input s_axis_tvalid, output s_axis_tready,
     output [31:0] m_axis_tdata, output m_axis_tvalid, input m_axis_tready"""
@@ -39,7 +39,7 @@ reg [31:0] clocks = 0; always @(posedge clk) clocks <= clocks + 1;
 
 
 def verdict_of(design, verilog):
-    return cosimulation(design, "icarus", verilog).run(beats=150)
+    return cosimulation(design, verilog=verilog).run(beats=150)
 
 
 def test_the_unspoiled_wrapper_passes():
@@ -51,8 +51,10 @@ def test_the_unspoiled_wrapper_passes():
     [
         ({"m_axis_tvalid": "0"}, "hung", "the design hung"),
         ({"s_axis_tready": "0", "inner": {"s_axis_tvalid": "1'b0"}}, "hung", "0 of 150 in"),
-        ({"m_axis_tdata": "{data[31:1], 1'bx}"}, "unknown", "m_axis_tdata is"),
-        ({"m_axis_tvalid": "clocks > 20 ? 1'bz : valid"}, "unknown", "m_axis_tvalid is Z"),
+        pytest.param({"m_axis_tdata": "{data[31:1], 1'bx}"}, "unknown", "m_axis_tdata is", marks=needs_icarus),
+        pytest.param(
+            {"m_axis_tvalid": "clocks > 20 ? 1'bz : valid"}, "unknown", "m_axis_tvalid is Z", marks=needs_icarus
+        ),
         ({"m_axis_tdata": "data & 32'h03ff03ff"}, "mismatch", "full rate"),
         ({"m_axis_tdata": "m_axis_tready ? data : clocks"}, "handshake", "changed before it was taken"),
         ({"inner": {"m_axis_tready": "1'b1"}}, "mismatch|handshake", "extreme codes"),
@@ -98,6 +100,7 @@ def test_a_wrong_latency_is_a_fault():
     )
 
 
+@needs_icarus
 def test_a_combinational_loop_is_stopped(monkeypatch):
     monkeypatch.setattr(simulators, "SILENCE_SECONDS", 8)
     verdict = verdict_of(*wrapped("reg spin = 0; always @(spin or clocks) if (clocks > 30) spin <= !spin;"))
@@ -121,7 +124,7 @@ def test_a_fault_too_rare_for_the_bench_is_found_by_the_long_run():
     assert '"long run"' in verdict.message
 
 
-@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
+@pytest.mark.parametrize("simulator", ["verilator", pytest.param("icarus", marks=needs_icarus)])
 def test_one_changed_operator_exits_1_with_the_beat_field_values_and_waveform(here, simulator):
     text = load_design("cordic").export().text
     header, logic = text.split("\nmodule ")
