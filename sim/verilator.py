@@ -9,6 +9,18 @@ from fxmodem.hdl.toolchain.cache import cache_root, cached, digest, scratch
 from fxmodem.models.jit import core_count
 
 
+def _verilator_in(work: Path) -> tuple[list[str], dict[str, str]]:
+    """The command and its variables. Verilator's script and makefiles fail if its own path has a space."""
+    root = tools.environment().get("VERILATOR_ROOT", "")
+    if " " not in root:
+        return tools.VERILATOR.command(), {}
+    link = work / "verilator"
+    link.symlink_to(root)
+    # What the script would do: the compiler recurses deeply on large designs.
+    launcher = ["sh", "-c", 'ulimit -s unlimited 2>/dev/null; exec "$@"', "sh"]
+    return [*launcher, str(link / "bin" / "verilator_bin")], {"VERILATOR_ROOT": str(link)}
+
+
 def compile_model(
     text: str,
     top: str,
@@ -32,13 +44,14 @@ def compile_model(
             for name, target in (links or {}).items():
                 (work / name).symlink_to(target)
             shutil.copy(main, work / "main.cpp")
-            verilate = [*tools.VERILATOR.command(), "--cc", "--exe", "--prefix", "Vtop", "--top-module", top]
+            program, variables = _verilator_in(work)
+            verilate = [*program, "--cc", "--exe", "--prefix", "Vtop", "--top-module", top]
             verilate += ["-Mdir", "obj", "-o", "model", "--timescale", "1ns/1ps", "--no-timing", "-Wno-fatal"]
-            tools.run("verilator", [*verilate, *flags, "design.v", "main.cpp"], work)
+            tools.run("verilator", [*verilate, *flags, "design.v", "main.cpp"], work, variables)
             for built in (cache_root() / "verilator-runtime" / digest(*runtime_key)[:32]).glob("*.o"):
                 shutil.copy(built, work / "obj")
             build = [*tools.MAKE.command(), "-C", "obj", "-f", "Vtop.mk", f"-j{core_count()}"]
-            tools.run("make", [*build, f"OPT_FAST={optimisation}", "OPT_GLOBAL=-O1"], work)
+            tools.run("make", [*build, f"OPT_FAST={optimisation}", "OPT_GLOBAL=-O1"], work, variables)
             shutil.copy(work / "obj" / "model", folder)
 
             def keep_runtime(kept: Path) -> None:

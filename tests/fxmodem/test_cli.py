@@ -13,7 +13,7 @@ import pytest
 from fxmodem import load_design
 from fxmodem.published import RESULTS, phase
 from fxmodem.report import render
-from support import QUICK_SIMULATOR, fxmodem, needs_icarus, running_processes
+from support import fxmodem, needs_icarus, running_processes
 
 
 def test_help_loads_no_heavy_library():
@@ -130,8 +130,9 @@ def test_a_build_past_its_budget_exits_1_and_its_report_says_so(here):
     assert "PASS" not in page
 
 
+@needs_icarus
 def test_an_interrupt_leaves_no_tool_running(here):
-    arguments = [sys.executable, "-m", "fxmodem", "cosim", "adc", "--sim", QUICK_SIMULATOR, "--beats", "200000"]
+    arguments = [sys.executable, "-m", "fxmodem", "cosim", "adc", "--sim", "icarus", "--beats", "200000"]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
         assert any("Simulating" in line for line in process.stderr)
         while not (children := [pid for pid, parent in running_processes().items() if parent == process.pid]):

@@ -1,4 +1,4 @@
-"""The package as a user gets it: in a new environment, away from the checkout."""
+"""The package as a user gets it: in a new environment with a space in its path, away from the checkout."""
 
 import json
 import os
@@ -23,13 +23,13 @@ def test_the_default_phase_design_builds(tmp_path, source):
     if source == "wheel":
         run(sys.executable, "-m", "build", "--outdir", "dist", ROOT)
         (requirement,) = (tmp_path / "dist").glob("*.whl")
-    run(sys.executable, "-m", "venv", "env")
-    run("env/bin/pip", "install", "--quiet", "--constraint", ROOT / "constraints.txt", requirement)
-    (site,) = tmp_path.glob("env/lib/*/site-packages")
+    run(sys.executable, "-m", "venv", "my env")
+    run("my env/bin/pip", "install", "--quiet", "--constraint", ROOT / "constraints.txt", requirement)
+    (site,) = tmp_path.glob("my env/lib/*/site-packages")
     assert (site / "fxmodem" / "py.typed").exists()
     assert not any((site / name).exists() for name in ("models", "fixed", "hdl", "sim"))
 
-    result = json.loads(run("env/bin/fxmodem", "build", "phase", "--json"))
+    result = json.loads(run("my env/bin/fxmodem", "build", "phase", "--json"))
     assert result["explore"]["metric"]["ci95"][1] <= result["explore"]["metric"]["budget"] == 0.05
     assert result["explore"]["cost"]["chosen"] <= 0.8 * result["explore"]["cost"]["uniform"]
     assert (result["cosim"]["mismatches"], result["cosim"]["samples_per_clock"]) == (0, 1)

@@ -25,9 +25,8 @@ ROOT = Path(__file__).parents[2]
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_even", "half_away")
 OVERFLOWS = ("wrap", "saturate", "symmetric")
 
-# In CI a missing Icarus fails. Elsewhere Verilator stands in, though it is slower to compile and sees no X.
+# In CI a missing Icarus fails the tests that need it. Verilator would take too long to stand in for it.
 WITH_ICARUS = bool(os.environ.get("CI") or shutil.which("iverilog"))
-QUICK_SIMULATOR = "icarus" if WITH_ICARUS else "verilator"
 needs_icarus = pytest.mark.skipif(not WITH_ICARUS, reason="Icarus Verilog is not installed")
 
 
@@ -97,7 +96,9 @@ def evaluate(module, drive, outputs):
     return rows
 
 
-def cosimulation(design, simulator=QUICK_SIMULATOR, verilog=None):
+def cosimulation(design, simulator="icarus", verilog=None):
+    if simulator == "icarus" and not WITH_ICARUS:
+        pytest.skip(needs_icarus.kwargs["reason"])
     block, params = design.block, design.params
     return Cosimulation(
         verilog or design.export(),
@@ -108,7 +109,7 @@ def cosimulation(design, simulator=QUICK_SIMULATOR, verilog=None):
     )
 
 
-def assert_bit_exact(design, beats, simulator=QUICK_SIMULATOR, bulk_clocks=0):
+def assert_bit_exact(design, beats, simulator="icarus", bulk_clocks=0):
     verdict = cosimulation(design, simulator).run(beats, bulk_clocks=bulk_clocks)
     assert verdict.fault is None, verdict.message
     assert verdict.beats >= 4 * design.params.output_count(beats) > 0

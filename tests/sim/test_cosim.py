@@ -51,10 +51,8 @@ def test_the_unspoiled_wrapper_passes():
     [
         ({"m_axis_tvalid": "0"}, "hung", "the design hung"),
         ({"s_axis_tready": "0", "inner": {"s_axis_tvalid": "1'b0"}}, "hung", "0 of 150 in"),
-        pytest.param({"m_axis_tdata": "{data[31:1], 1'bx}"}, "unknown", "m_axis_tdata is", marks=needs_icarus),
-        pytest.param(
-            {"m_axis_tvalid": "clocks > 20 ? 1'bz : valid"}, "unknown", "m_axis_tvalid is Z", marks=needs_icarus
-        ),
+        ({"m_axis_tdata": "{data[31:1], 1'bx}"}, "unknown", "m_axis_tdata is"),
+        ({"m_axis_tvalid": "clocks > 20 ? 1'bz : valid"}, "unknown", "m_axis_tvalid is Z"),
         ({"m_axis_tdata": "data & 32'h03ff03ff"}, "mismatch", "full rate"),
         ({"m_axis_tdata": "m_axis_tready ? data : clocks"}, "handshake", "changed before it was taken"),
         ({"inner": {"m_axis_tready": "1'b1"}}, "mismatch|handshake", "extreme codes"),
@@ -100,7 +98,6 @@ def test_a_wrong_latency_is_a_fault():
     )
 
 
-@needs_icarus
 def test_a_combinational_loop_is_stopped(monkeypatch):
     monkeypatch.setattr(simulators, "SILENCE_SECONDS", 8)
     verdict = verdict_of(*wrapped("reg spin = 0; always @(spin or clocks) if (clocks > 30) spin <= !spin;"))
