@@ -37,7 +37,7 @@ class CordicParams(Params):
 
     @property
     def knobs(self) -> tuple[Knob, ...]:
-        return (Knob("stages", 2, MOST_STAGES),)
+        return (Knob("stages", 2, MOST_STAGES, self.stages),)
 
     def declare_signals(self, chosen: Mapping[str, Format]) -> Iterator[Signal]:
         yield Signal("input", Format(True, 16, 15), "I and Q", "scale", max_width=32)

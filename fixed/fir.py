@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -21,11 +21,12 @@ from fxmodem.models.pulses import RootRaisedCosine
 
 MOST_TAPS = 1024
 _TILE = 1024
+_DSP_BITS = 18
 
 
-def _read_taps(given: object) -> object:
+def read_taps(given: object, limit: float = 1e6) -> object:
     def is_number(value: object) -> bool:
-        return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= 1e6
+        return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= limit
 
     if given is None:
         return None
@@ -40,14 +41,22 @@ def _read_taps(given: object) -> object:
         elif isinstance(parts, list | tuple) and len(parts) == 2 and all(map(is_number, parts)):
             taps.append(tuple(map(float, parts)))
         else:
-            raise ValueError(f"tap {index} must be a number within ±1e6, or a pair [re, im] of them")
+            raise ValueError(f"tap {index} must be a number within ±{limit:g}, or a pair [re, im] of them")
     if max(float(np.max(np.abs(tap))) for tap in taps) < 1e-6:
         raise ValueError("every tap is zero, or below 1e-6")
     return tuple(taps)
 
 
-Taps = Annotated[tuple[float | tuple[float, float], ...] | None, pydantic.BeforeValidator(_read_taps)]
+Taps = Annotated[
+    tuple[float | tuple[float, float], ...] | None, pydantic.BeforeValidator(lambda given: read_taps(given))
+]
 """Real taps as numbers, and complex ones as [re, im] pairs."""
+
+
+def complex_taps(taps: Sequence[float | tuple[float, float]]) -> NDArray[Any]:
+    """`Taps` as an array, which is complex only if some tap is."""
+    values = np.array([complex(*tap) if isinstance(tap, tuple) else tap for tap in taps])
+    return values if values.imag.any() else values.real
 
 
 def _integer_bits(peak: float) -> int:
@@ -67,11 +76,9 @@ class FirParams(Params):
 
     @cached_property
     def ideal_taps(self) -> NDArray[Any]:
-        """Complex only if some tap is."""
         if self.taps is None:
             return RootRaisedCosine(self.roll_off).taps(max(self.phases, 2), self.span)
-        taps = np.array([complex(*tap) if isinstance(tap, tuple) else tap for tap in self.taps])
-        return taps if taps.imag.any() else taps.real
+        return complex_taps(self.taps)
 
     @property
     def phases(self) -> int:
@@ -106,6 +113,9 @@ class FirParams(Params):
             raise InputError(f"params.span makes {len(self.ideal_taps)} taps, and the limit is {MOST_TAPS}; lower it")
         if self.fold > self.taps_a_phase:
             raise InputError(f"params.fold is {self.fold}, but {self.taps_a_phase} already leaves one multiplier")
+        self.check_coefficients()
+
+    def check_coefficients(self) -> None:
         coefficient = self.formats["coefficient"]
         if not self.coefficients.codes.any() or coefficient.integer < self.signals[1].default.integer - 1:
             raise InputError(
@@ -119,6 +129,17 @@ class FirParams(Params):
     @property
     def taps_a_phase(self) -> int:
         return math.ceil(len(self.ideal_taps) / self.phases)
+
+    @property
+    def pairs_taps(self) -> bool:
+        """Whether the two samples that meet equal taps are added first, and still fit a DSP block."""
+        codes = self.coefficients.codes
+        return self.phases == 1 and self.formats["input"].width < _DSP_BITS and np.array_equal(codes, codes[::-1])
+
+    @property
+    def multiplied(self) -> int:
+        """The products that make up an output of one phase."""
+        return -(-self.taps_a_phase // (1 + self.pairs_taps))
 
     @cached_property
     def coefficients(self) -> FixedArray:
@@ -145,10 +166,10 @@ def _add_products(samples: Codes, taps: Codes, first: int, out: Codes) -> None:
 
 
 class FirModel:
-    """Filters the codes of `sample` exactly, from rest, and rounds each output once."""
+    """Filters the codes of `sample` exactly, from rest, and rounds each output once. `taps` replace the design's."""
 
-    def __init__(self, params: FirParams) -> None:
-        self.params = params
+    def __init__(self, params: FirParams, taps: FixedArray | None = None) -> None:
+        self.params, self._taps = params, taps or params.coefficients
         self.overflows: Counter[str] = Counter()
         self._cutter = BlockCutter(params.decimation)
         # Indexed by part (I, Q), place in the group of inputs, and group.
@@ -157,7 +178,7 @@ class FirModel:
         )
 
     def process(self, beats: Beats) -> Beats:
-        params, taps = self.params, self.params.coefficients
+        params, taps = self.params, self._taps
         parts, places, kept = self._history.shape
         groups = self._cutter.cut(beats)["sample"]
         samples = np.concatenate([self._history, groups.reshape(len(groups), places, parts).T], axis=2)

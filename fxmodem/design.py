@@ -95,7 +95,7 @@ class Design:
                 "block": self.block.name,
                 "name": self.name,
                 "seed": self.seed,
-                "params": self.params.model_dump(exclude_none=True),
+                "params": self.params.model_dump(exclude_none=True) | {k.name: k.value for k in self.params.knobs},
                 "formats": {name: str(chosen) for name, chosen in self.params.formats.items()},
                 "budget": {"loss": self.budget},
                 "target": {"part": self.part.name, "clock_mhz": self.clock_mhz},

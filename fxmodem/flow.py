@@ -109,6 +109,7 @@ def cosim(
 
 def _refuse_if_far_too_large(design: Design) -> None:
     """Synthesis would take very long to say so. So divided, the prediction is a lower bound on any family."""
+    design.block.check_fit(design.params, design.part)
     predicted = cost.predict(design.block.rtl(design.params))
     if synthesis.excess(Resources(predicted.luts / 3, predicted.ffs / 2, 0, predicted.brams / 2), design.part):
         raise InputError(f"by the cost model, {synthesis.excess(replace(predicted, dsps=0), design.part)}.")
@@ -151,6 +152,7 @@ def build(design: Design, folder: Folder) -> Result:
     from fxmodem.report import render
 
     path = _output_folder(folder, f"{design.name}.v", "yosys.log", "nextpnr.log", "report.html", "build.json")
+    design.block.check_fit(design.params, design.part)
     for tool in (tools.YOSYS, tools.VERILATOR, tools.COMPILER, tools.MAKE, tools.PERL):
         tools.version(tool)
     steps: dict[str, Any] = {"explore": explore(design, path), "verilog": None, "cosim": None, "synth": None}

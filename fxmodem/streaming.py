@@ -5,6 +5,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,9 +14,10 @@ import numpy as np
 from fxmodem.design import Design
 from fxmodem.files.output import column_name, output_files, write_output
 from fxmodem.files.recording import Recording, open_recording
-from fxmodem.fixed.core.port import beat_count
+from fxmodem.fixed.core.port import Port, beat_count
 from fxmodem.models.arrays import Beats
 from fxmodem.models.errors import InputError, choose
+from fxmodem.models.frames import last_flags
 from fxmodem.sim.compare import compare
 
 log = logging.getLogger(__name__)
@@ -58,9 +60,9 @@ class _Run:
     def saturations(self) -> Counter[str]:
         return self._fixed.overflows
 
-    def _inputs(self, piece: Beats) -> Beats:
+    def _inputs(self, piece: Beats, is_final: bool) -> Beats:
         params, samples = self._design.params, piece["sample"]
-        first, *others = params.input_port
+        first, *others = params.input_port.data_fields
         if not self.samples and first.kind == "complex" and not np.iscomplexobj(samples):
             log.warning(f"{self._recording.path} holds real samples, so Q is 0.")
         if not float(abs(samples).max(initial=0)) * abs(self._gain) < _LARGEST:
@@ -82,7 +84,10 @@ class _Run:
                     log.warning(f"{lack}, so the setting is used.")
                 inputs[field.name] = np.full(len(samples), held[field.name])
             else:
-                inputs[field.name] = np.radians(column) if field.kind == "angle" else column * self._gain
+                scale = {"angle": math.radians(1), "llr": 1.0}.get(field.kind, self._gain)
+                inputs[field.name] = column * scale
+        if params.input_port.is_framed:
+            inputs["last"] = last_flags(len(samples), is_final) | (piece.get("last", 0) != 0)
         return inputs
 
     def _process(self, inputs: Beats) -> Beats:
@@ -100,8 +105,9 @@ class _Run:
         return params.output_port.decode(outputs)
 
     def __iter__(self) -> Iterator[Beats]:
-        for piece in self._recording:
-            outputs = self._process(self._inputs(piece))
+        pieces = (piece for piece in self._recording if len(piece["sample"]))
+        for piece, following in pairwise(chain(pieces, [{}])):
+            outputs = self._process(self._inputs(piece, is_final=not following))
             self.samples += len(piece["sample"])
             self.rows += beat_count(outputs)
             log.debug(f"{self.samples} samples")
@@ -143,7 +149,7 @@ def run(
         gain = 1.0 if level is None else _measured_gain(recording, level)
     state = _Run(design, recording, model, gain)
     rate = recording.sample_rate and recording.sample_rate * params.group[1] / params.group[0]
-    write_output(Path(output), params.output_port, state, rate)
+    write_output(Path(output), Port(*params.output_port.data_fields), state, rate)
     return {
         "ok": not state.mismatches,
         "message": state.message,

@@ -3,35 +3,41 @@
 import math
 from itertools import zip_longest
 
-from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
-from fxmodem.fixed import FixedArray
 from fxmodem.fixed.fir import FirParams
-from fxmodem.hdl.core.memory import lookup, wrapping_increment
+from fxmodem.hdl.core.memory import multiplex, wrapping_increment
 from fxmodem.hdl.core.pipeline import Pipeline, register, wire
+from fxmodem.hdl.core.reload import Coefficients, Writes
 from fxmodem.hdl.core.stream import StreamComponent, drive_output
-from fxmodem.hdl.core.value import FixedValue, resize, shape_of
+from fxmodem.hdl.core.value import FixedValue, multiply, resize, shape_of
 
 
 class Fir(StreamComponent):
     """Filters `sample`. Each input takes `interpolation` × `fold` clocks, one for each row of coefficients.
 
     On a clock, every lane multiplies one sample of the delay line by one coefficient; a tree adds the
-    lanes, and an accumulator the clocks that make up an output.
+    lanes, and an accumulator the clocks that make up an output. Fields after `sample` ride along.
+    `writes`, if given, change the taps.
     """
 
-    def __init__(self, params: FirParams) -> None:
-        self.params = params
-        self._lanes = math.ceil(params.taps_a_phase / params.fold)
-        terms = self._lanes * (1 + (params.samples == "complex" and params.coefficients.is_complex))
+    def __init__(self, params: FirParams, writes: Writes | None = None) -> None:
+        self.params, self._writes = params, writes
+        self._lanes = math.ceil(params.multiplied / params.fold)
+        super().__init__(params, self.latency_of(params), 1 / (params.interpolation * params.fold))
+
+    @staticmethod
+    def latency_of(params: FirParams) -> int:
+        lanes = math.ceil(params.multiplied / params.fold)
+        terms = lanes * (1 + (params.samples == "complex" and params.coefficients.is_complex))
         # Operands, products, the tree, the accumulator, rounding and limiting.
         stages = 2 + (terms - 1).bit_length() + 3
-        super().__init__(params, params.fold + stages + 1, 1 / (params.interpolation * params.fold))
+        return params.fold + stages + 1
 
     def elaborate(self, platform: object) -> Module:
         m, datapath, params = Module(), Module(), self.params
-        pipe, ready = self._issue(datapath)
-        terms = self._products(pipe)
+        pipe, ready, weights = self._issue(datapath, Coefficients(m, "tap", params.coefficients, self._writes))
+        terms = self._products(pipe, weights)
         while True:
             pipe.stage(**{f"{part}{n}": self._narrowed(term) for part in terms for n, term in enumerate(terms[part])})
             terms = {part: [pipe[f"{part}{n}"] for n in range(len(terms[part]))] for part in terms}
@@ -52,9 +58,13 @@ class Fir(StreamComponent):
                 )
             totals[part] = FixedValue(total, params.total)
         output = params.formats["output"]
-        tail = Pipeline(datapath, register(datapath, pipe.valid & pipe["last"], "complete", reset=True))
+        tail = Pipeline(
+            datapath,
+            register(datapath, pipe.valid & pipe["last"], "complete", reset=True),
+            riders=register(datapath, pipe["riders"], "riders"),
+        )
         tail.stage(**{part: total.round(output.fraction, "half_even") for part, total in totals.items()})
-        tail.stage(limited=Cat(tail[part].cast(output).raw for part in totals))
+        tail.stage(limited=Cat(*(tail[part].cast(output).raw for part in totals), tail["riders"]))
         m.d.comb += self.i.ready.eq(drive_output(m, self.o, datapath, tail.valid, tail["limited"]) & ready)
         return m
 
@@ -66,8 +76,8 @@ class Fir(StreamComponent):
     def _parts(self) -> str:
         return "iq" if self.params.gives_complex else "i"
 
-    def _issue(self, m: Module) -> tuple[Pipeline, Value]:
-        """A pipeline that holds each lane's sample and coefficient, and whether an input can be taken."""
+    def _issue(self, m: Module, taps: Coefficients) -> tuple[Pipeline, Value, list[list[Value]]]:
+        """A pipeline that holds each lane's sample, whether an input can be taken, and each lane's coefficient."""
         params, fold = self.params, self.params.fold
         busy = Signal()
         turn = Signal(range(fold))
@@ -81,7 +91,9 @@ class Fir(StreamComponent):
                 m.d.sync += phase.eq(wrapping_increment(phase, params.phases))
 
         # The line is reset, as the filter starts from rest.
-        incoming = self.i.payload.as_value()
+        incoming = Value.cast(self.i.payload.sample)
+        others = self.i.payload.as_value()[len(incoming) :]
+        riders = Signal(len(others), reset_less=True)
         line = [
             Signal(len(incoming), name=f"line_{n}") for n in range((params.taps_a_phase - 1) * params.decimation + 1)
         ]
@@ -89,45 +101,55 @@ class Fir(StreamComponent):
             m.d.sync += busy.eq(self.i.valid)
             with m.If(self.i.valid):
                 m.d.sync += [later.eq(earlier) for later, earlier in zip(line, [incoming, *line], strict=False)]
+                m.d.sync += riders.eq(others)
 
         decimates = params.decimation > 1
         pipe = Pipeline(
             m,
             busy,
+            riders=riders,
             first=(turn == 0) & (phase == 0 if decimates else 1),
             last=last_turn & (last_phase if decimates else 1),
         )
-        operands, taps = {}, params.coefficients
-        tables = {"real": taps.real, **({"imag": taps.imag, "negated": -taps.imag} if taps.is_complex else {})}
+        samples, operands, weights = line[:: params.decimation], {}, []
+        width, parts = params.formats["input"].width, 1 + params.coefficients.is_complex
         for lane in range(self._lanes):
-            choices = line[:: params.decimation][lane * fold : (lane + 1) * fold]
-            operands[f"x{lane}"] = Array(choices)[turn] if len(choices) > 1 else choices[0]
-            for name, part in tables.items():
-                operands[f"{name}{lane}"] = lookup(m, self._column(part, lane), row, f"{name}_table{lane}")
+            places = range(lane * fold, min((lane + 1) * fold, params.multiplied))
+            chosen = [multiplex(m, [samples[place] for place in places], turn, f"sample{lane}")]
+            if params.pairs_taps and 2 * places[0] + 1 < len(samples):
+                mirrored = [samples[-1 - place] if 2 * place + 1 < len(samples) else Const(0) for place in places]
+                chosen.append(multiplex(m, mirrored, turn, f"mirrored{lane}"))
+            for start, part in zip(range(0, len(incoming), width), "iq", strict=False):
+                first, *second = (each[start : start + width].as_signed() for each in chosen)
+                operands[f"{part}_of_{lane}"] = first + second[0] if second else first
+            columns = ([None if n is None else n * parts + part for n in self._column(lane)] for part in range(parts))
+            weight = [taps.select(column, row) for column in columns]
+            weight += [Const(-each.value) if isinstance(each, Const) else -each for each in weight[1:]]
+            is_steady = [isinstance(each, Const) or (n < parts and not len(row)) for n, each in enumerate(weight)]
+            weights.append([register(m, each, f"weight{lane}", 1 - is_steady[n]) for n, each in enumerate(weight)])
         pipe.stage(**operands)
-        return pipe, ready
+        return pipe, ready, weights
 
-    def _column(self, taps: FixedArray, lane: int) -> list[int]:
-        """A lane's coefficient on each row. In decimation the newest sample, which comes last, takes tap 0."""
-        params, codes = self.params, taps.codes.tolist()
+    def _column(self, lane: int) -> list[int | None]:
+        """A lane's tap on each row. In decimation the newest sample, which comes last, takes tap 0."""
+        params = self.params
+        count = params.multiplied if params.pairs_taps else len(params.ideal_taps)
         phases = range(params.phases)[:: -1 if params.decimation > 1 else 1]
         indices = (
             phase + params.phases * (lane * params.fold + turn) for phase in phases for turn in range(params.fold)
         )
-        return [codes[index] if index < len(codes) else 0 for index in indices]
+        return [index if index < count else None for index in indices]
 
-    def _products(self, pipe: Pipeline) -> dict[str, list[Value]]:
-        """The terms of each part of the output."""
-        params, width = self.params, self.params.formats["input"].width
+    def _products(self, pipe: Pipeline, weights: list[list[Value]]) -> dict[str, list[Value]]:
+        """The terms of each part of the output. A complex weight is its two parts, and the second negated."""
         terms: dict[str, list[Value]] = {part: [] for part in self._parts}
-        for lane in range(self._lanes):
-            sample = pipe[f"x{lane}"]
-            i, q = sample[:width].as_signed(), sample[width:].as_signed() if params.samples == "complex" else None
-            terms["i"].append(i * pipe[f"real{lane}"])
+        for lane, (real, *imaginary) in enumerate(weights):
+            i, q = pipe[f"i_of_{lane}"], pipe[f"q_of_{lane}"] if self.params.samples == "complex" else None
+            terms["i"].append(multiply(i, real))
             if q is not None:
-                terms["q"].append(q * pipe[f"real{lane}"])
-            if params.coefficients.is_complex:
-                terms["q"].append(i * pipe[f"imag{lane}"])
+                terms["q"].append(multiply(q, real))
+            if imaginary:
+                terms["q"].append(multiply(i, imaginary[0]))
                 if q is not None:
-                    terms["i"].append(q * pipe[f"negated{lane}"])
+                    terms["i"].append(multiply(q, imaginary[1]))
         return terms

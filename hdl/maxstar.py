@@ -1,10 +1,12 @@
 """RTL of the max* unit."""
 
-from amaranth.hdl import Const, Module, Mux, Signal, Value
+from collections.abc import Sequence
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from fxmodem.fixed.maxstar import MaxstarParams
 from fxmodem.hdl.core.memory import lookup
-from fxmodem.hdl.core.pipeline import Pipeline
+from fxmodem.hdl.core.pipeline import Pipeline, wire
 from fxmodem.hdl.core.stream import StreamComponent, drive_output
 from fxmodem.hdl.core.value import FixedValue
 
@@ -18,6 +20,23 @@ def correction(m: Module, table: list[int], gap: Value) -> Value:
     result = Signal.like(entry, name="correction")
     m.d.comb += result.eq(Mux(gap[address_bits:].any(), 0, entry))
     return result
+
+
+def wrapping_maxstar(m: Module, a: Value, b: Value, table: Sequence[int]) -> Value:
+    """max* within one clock, of values that wrap round and differ by less than half their range.
+
+    The table is addressed by the signed difference, which spares taking its magnitude.
+    """
+    difference = wire(m, (a - b)[: len(a)], "difference")
+    sign = difference[-1]
+    larger = Mux(sign, b, a)
+    if not any(table):
+        return larger[: len(a)]
+    bits = min((len(table) - 2).bit_length(), len(a) - 1)
+    gaps = [*range(1 << bits), *range(1 << bits, 0, -1)]
+    entry = lookup(m, [int(table[min(gap, len(table) - 1)]) for gap in gaps], Cat(difference[:bits], sign), "entry")
+    is_near = difference[bits:].all() | ~difference[bits:].any()
+    return (larger + Mux(is_near, entry, 0))[: len(a)]
 
 
 class Maxstar(StreamComponent):

@@ -1,13 +1,15 @@
-"""How the hot loops are compiled."""
+"""How the hot loops are compiled, and spread over the cores."""
 
 import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Result = TypeVar("_Result")
 
 
 def kernel(function: _Function) -> _Function:
@@ -36,3 +38,14 @@ use_wide_vectors: Callable[[], None] = intrinsic(_prefer_512_bits)
 def core_count() -> int:
     """The cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def parallel_map(function: Callable[[int], _Result], count: int) -> list[_Result]:
+    """`function` of 0 to `count` − 1, in order, on every core."""
+    if min(count, core_count()) <= 1:
+        return [function(index) for index in range(count)]
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        return list(pool.map(function, range(count)))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -17,13 +17,25 @@ from fxmodem.hdl.toolchain.inventory import take_inventory
 from fxmodem.hdl.toolchain.parts import PARTS
 from fxmodem.hdl.toolchain.synthesis import map_cells
 from fxmodem.hdl.toolchain.verilog import export
-from fxmodem.sim.montecarlo import parallel_map
+from fxmodem.models.jit import parallel_map
 
 # By block: how many designs, and the settings to draw them from.
 POPULATION = {
     "adc": (
         12,
         {"rounding": ["floor", "half_up", "half_even"], "overflow": ["wrap", "saturate", "symmetric"]},
+    ),
+    "bcjr": (
+        14,
+        {
+            "constellation": ["bpsk", "qpsk", "qpsk", "8psk"],
+            "target": [[3.0], [3.0, 1.0], [4.0, [1.0, 0.7]], [3.0, 1.0], [6.0, 2.0]],
+            "rule": ["table", "table", "table", "max_log"],
+            "training": [3, 5, 8, 16],
+            "fold": [1, 2, 2, 4],
+            "priors": [False, False, True],
+            "reloadable": [False, False, True],
+        },
     ),
     "cordic": (
         24,
@@ -32,6 +44,18 @@ POPULATION = {
             "architecture": ["pipelined", "pipelined", "iterative"],
             "compensate": [False, True],
             "stages": list(range(6, 20)),
+        },
+    ),
+    "detector": (
+        14,
+        {
+            "memory": [1, 2, 2, 3],
+            "packing": [0.7, 0.75, 0.85],
+            "rule": ["table", "table", "table", "max_log"],
+            "training": [3, 5, 8, 16],
+            "reach": [2, 4, 6],
+            "fold": [1, 1, 2],
+            "reloadable": [False, True],
         },
     ),
     "fir": (

@@ -9,7 +9,7 @@ import logging
 import random
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import cocotb
 from cocotb.clock import Clock
@@ -32,13 +32,22 @@ def _random_pauses(rng: random.Random, chances: list[float]) -> Iterator[bool]:
             yield rng.random() < chance
 
 
+class _Bus(AxiStreamBus):  # type: ignore[misc]
+    """Without tlast, which the library's source cannot leave low at the end of its data."""
+
+    _optional_signals: ClassVar[list[str]] = ["tvalid", "tready"]
+
+
 class _Bench:
     def __init__(self, dut: Any, plan: dict[str, Any]) -> None:
         self.dut, self.plan, self.clock = dut, plan, 0
         self.edge = RisingEdge(dut.clk)
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
-        self.source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), dut.clk, dut.rst, byte_lanes=1)
-        self.sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, dut.rst, byte_lanes=1)
+        self.source = AxiStreamSource(_Bus.from_prefix(dut, "s_axis"), dut.clk, dut.rst, byte_lanes=1)
+        self.sink = AxiStreamSink(_Bus.from_prefix(dut, "m_axis"), dut.clk, dut.rst, byte_lanes=1)
+        self.is_framed = "s_axis_tlast" in plan["ports"]
+        if "s_axis_reload_tvalid" in plan["ports"]:
+            dut.s_axis_reload_tvalid.value = 0
 
     async def tick(self) -> None:
         await self.edge
@@ -59,17 +68,37 @@ class _Bench:
         for name in (
             "s_axis_tready",
             "m_axis_tvalid",
-            *(["m_axis_tdata"] if dut.m_axis_tvalid.value == 1 else []),
+            *(["m_axis_tdata", "m_axis_tlast"][: 1 + self.is_framed] if dut.m_axis_tvalid.value == 1 else []),
         ):
             if not (value := getattr(dut, name).value).is_resolvable:
                 raise _FaultError("unknown", f"{name} is {value}")
+
+    def offered_word(self) -> int | None:
+        """The output beat, with any tlast above its data."""
+        dut = self.dut
+        if not dut.m_axis_tvalid.value:
+            return None
+        last = int(dut.m_axis_tlast.value) if self.is_framed else 0
+        return last << len(dut.m_axis_tdata) | int(dut.m_axis_tdata.value)
+
+    def serve_reload(self, words: list[int], may_offer: bool) -> bool:
+        """Offer `words` one after another, and take each from the list. Returns whether one moved."""
+        dut = self.dut
+        is_offered = bool(dut.s_axis_reload_tvalid.value)
+        if moved := is_offered and bool(dut.s_axis_reload_tready.value):
+            words.pop(0)
+        if moved or not is_offered:
+            dut.s_axis_reload_tvalid.value = bool(words) and may_offer
+            dut.s_axis_reload_tdata.value = words[0] if words else 0
+        return moved
 
     async def play(self, scenario: dict[str, Any], seen: dict[str, Any]) -> None:
         dut, plan, rng = self.dut, self.plan, random.Random(scenario["seed"])
         source_pauses, sink_pauses = (_random_pauses(rng, scenario[side]) for side in ("source_pauses", "sink_pauses"))
         inputs, due, cut = len(scenario["words"]), scenario["outputs"], scenario["cut_by_reset"]
         taken, given = seen["taken"], seen["given"]
-        self.source.send_nowait(AxiStreamFrame(scenario["words"]))
+        width, reload = plan["ports"]["s_axis_tdata"], list(scenario["reload"])
+        self.source.send_nowait(AxiStreamFrame([word & (1 << width) - 1 for word in scenario["words"]]))
         offered, idle, refused, release = None, 0, 0, 0
         while self.clock < plan["stop_at"]:
             finished = len(taken) == inputs and len(given) >= due
@@ -88,6 +117,8 @@ class _Bench:
             release -= 1
             blocked = scenario["block_output"] and release < 0 and len(taken) < inputs
             self.source.pause, self.sink.pause = next(source_pauses), next(sink_pauses) or blocked
+            if self.is_framed and len(taken) < inputs:
+                dut.s_axis_tlast.value = scenario["words"][len(taken)] >> width
             await self.tick()
             idle += not (self.source.pause or self.sink.pause)
             if dut.s_axis_tvalid.value:
@@ -95,7 +126,11 @@ class _Bench:
                 if dut.s_axis_tready.value:
                     taken.append(self.clock)
                     idle = refused = 0
-            word = int(dut.m_axis_tdata.value) if dut.m_axis_tvalid.value else None
+            # Only later words pause, so that the request is surely there when the first frame ends.
+            is_first = len(reload) == len(scenario["reload"])
+            if reload and taken and self.serve_reload(reload, rng.random() < 0.8 or is_first):
+                idle = 0
+            word = self.offered_word()
             if offered is not None and word != offered:
                 raise _FaultError("handshake", "a beat was withdrawn or changed before it was taken")
             offered = word

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from fxmodem.fixed.core.params import Model, Params
-from fxmodem.fixed.core.port import beat_count
+from fxmodem.fixed.core.port import beat_count, open_beats
 from fxmodem.hdl.toolchain.cache import scratch
 from fxmodem.hdl.toolchain.tools import ToolError, ToolTimeoutError
-from fxmodem.hdl.toolchain.verilog import Verilog
+from fxmodem.hdl.toolchain.verilog import Verilog, ports_of
 from fxmodem.models.arrays import Beats
 from fxmodem.sim import scenarios, simulators
 from fxmodem.sim.compare import Mismatch, compare
@@ -59,7 +59,7 @@ class Cosimulation:
     seed: int = 1
 
     def run(self, beats: int | None = None, waveform: Path | None = None, bulk_clocks: int = BULK_CLOCKS) -> Verdict:
-        """Play the scenarios, of `beats` input beats each; under Verilator, a long run at full rate follows.
+        """Play the scenarios, of `beats` input beats and any lag each; under Verilator, a long run follows.
 
         On a failure, the scenario is played again to write `waveform`.
         """
@@ -71,7 +71,7 @@ class Cosimulation:
             if beats
             else scenarios.default_length(group, self.verilog.samples_per_clock)
         )
-        planned = scenarios.bench_scenarios(self.params, self.stimulus, count, rng)
+        planned = scenarios.bench_scenarios(self.params, self.stimulus, count + self.params.lag, rng)
         if observed := self._play(planned):
             self._judge(planned, observed)
         if not verdict.fault and self.simulator == "verilator" and bulk_clocks:
@@ -85,14 +85,9 @@ class Cosimulation:
             self._verdict.fault, self._verdict.message = fault, message
 
     def _plan(self, planned: Sequence[Scenario], stop_at: float) -> dict[str, Any]:
-        inputs, outputs = self.params.input_port, self.params.output_port
-        handshakes = ("clk", "rst", "s_axis_tvalid", "s_axis_tready", "m_axis_tvalid", "m_axis_tready")
+        params, inputs = self.params, self.params.input_port
         return {
-            "ports": {
-                **dict.fromkeys(handshakes, 1),
-                "s_axis_tdata": 8 * inputs.size,
-                "m_axis_tdata": 8 * outputs.size,
-            },
+            "ports": {"clk": 1, "rst": 1, **{name: member.shape for name, member in ports_of(params).items()}},
             "patience": patience(self.verilog, self.params),
             "quiet": self.params.group[0] + min(self.verilog.latency, 1000) + 20,
             "backed_up": round(1 / self.verilog.samples_per_clock) + 8,
@@ -100,9 +95,10 @@ class Cosimulation:
             "scenarios": [
                 {
                     **{name: value for name, value in vars(scenario).items() if name != "inputs"},
+                    "reload": params.reload_words(scenario.reload).tolist() if scenario.reload else [],
                     "seed": f"{self.seed} {scenario.name}",
                     "words": [int.from_bytes(row.tobytes(), "little") for row in inputs.pack(scenario.inputs)],
-                    "outputs": self.params.output_count(beat_count(scenario.inputs)),
+                    "outputs": params.output_count(beat_count(scenario.inputs), open_beats(scenario.inputs)),
                 }
                 for scenario in planned
             ],
@@ -154,7 +150,7 @@ class Cosimulation:
         for index, (scenario, seen) in enumerate(zip(planned, played, strict=False)):
             octets = b"".join(word.to_bytes(port.size, "little") for word in seen["words"])
             actual = port.unpack(np.frombuffer(octets, np.uint8).reshape(-1, port.size))
-            if first := self._count(scenario.name, len(seen["taken"]), self.model().process(scenario.inputs), actual):
+            if first := self._count(scenario.name, len(seen["taken"]), scenario.expected(self.model()), actual):
                 self._replay = planned[: index + 1], seen["given"][first.beat] + 2
         if observed["fault"] and not self._verdict.fault:
             fault, message = observed["fault"]
@@ -174,7 +170,7 @@ class Cosimulation:
 
     def _judge_timing(self, taken: list[int], given: list[int]) -> None:
         verdict, verilog, group = self._verdict, self.verilog, self.params.group[0]
-        verdict.latency = given[0] - taken[group - 1]
+        verdict.latency = given[0] - taken[group - 1 + self.params.lag]
         verdict.samples_per_clock = (len(taken) - group) / (taken[-1] - taken[group - 1])
         if verdict.latency != verilog.latency:
             self._fail("timing", f"the latency is {verdict.latency} clocks where the design states {verilog.latency}")

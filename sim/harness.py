@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fxmodem.fixed.core.params import Params
-from fxmodem.fixed.core.port import beat_count
+from fxmodem.fixed.core.port import beat_count, open_beats
 from fxmodem.hdl.toolchain.tools import ToolError
 from fxmodem.hdl.toolchain.verilog import Verilog
 from fxmodem.models.arrays import Beats
@@ -16,7 +16,7 @@ from fxmodem.sim.verilator import compile_model
 
 def patience(verilog: Verilog, params: Params) -> int:
     """After so many clocks without a beat on either side, a block counts as hung."""
-    return round(2 * (verilog.latency + params.group[0] / verilog.samples_per_clock)) + 100
+    return round(2 * (verilog.latency + (params.group[0] + 2 * params.lag) / verilog.samples_per_clock)) + 100
 
 
 class RtlModel:
@@ -25,7 +25,8 @@ class RtlModel:
     def __init__(self, verilog: Verilog, params: Params) -> None:
         self._params, self._patience = params, patience(verilog, params)
         self.clocks = 0
-        sizes = f"-DIN_BYTES={params.input_port.size} -DOUT_BYTES={params.output_port.size}"
+        sizes = f"-DIN_BYTES={params.input_port.data_size} -DOUT_BYTES={params.output_port.data_size}"
+        sizes += f" -DFRAMED={params.input_port.is_framed:d} -DRELOADS={bool(params.tables):d}"
         flags = ["-O3", "--x-assign", "fast", "--x-initial", "fast", "-CFLAGS", sizes]
         flags += ["-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared"]
         binary = compile_model(verilog.logic, verilog.top, Path(__file__).with_suffix(".cpp"), flags, "-O2")
@@ -43,13 +44,14 @@ class RtlModel:
     def reset(self) -> None:
         """Pulse `rst` and start a new stream."""
         self._library.harness_reset(self._handle)
-        self._inputs = 0
+        self._inputs = self._open = 0
 
     def process(self, beats: Beats) -> Beats:
         params = self._params
-        before, self._inputs = self._inputs, self._inputs + beat_count(beats)
+        given = params.output_count(self._inputs, self._open)
+        self._inputs, self._open = self._inputs + beat_count(beats), open_beats(beats, self._open)
         sent = params.input_port.pack(beats)
-        due = params.output_count(self._inputs) - params.output_count(before)
+        due = params.output_count(self._inputs, self._open) - given
         received = np.empty((due, params.output_port.size), np.uint8)
         clocks = self._library.harness_stream(
             self._handle, sent.ctypes.data, len(sent), received.ctypes.data, due, self._patience

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -11,12 +10,11 @@ from numpy.typing import NDArray
 
 from fxmodem.fixed.core.params import BitTrueModel, Model, Params
 from fxmodem.models.arrays import Beats, Floats
-from fxmodem.models.jit import core_count
+from fxmodem.models.jit import parallel_map
 
 _KEPT_BYTES = 256 << 20
 
 _Params = TypeVar("_Params", bound=Params, contravariant=True)
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -115,12 +113,3 @@ class Experiment:
         fixed, metric = np.array(scores), subject.metric
         ideal, real = (float(metric.from_score(np.asarray(each.mean()))) for each in (self._reference, fixed))
         return Measurement(ideal, real, *paired_loss(metric, self._reference, fixed), sum(overflows, Counter()))
-
-
-def parallel_map(function: Callable[[int], _Result], count: int) -> list[_Result]:
-    """`function` of 0 to `count` − 1, in order, on every core."""
-    pool = ThreadPoolExecutor(core_count())
-    try:
-        return list(pool.map(function, range(count)))
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -1,6 +1,6 @@
 """What co-simulation sends to a block, and how it stalls the two streams."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from fxmodem.fixed.core.params import Params
 from fxmodem.fixed.core.port import beat_count
-from fxmodem.models.arrays import Beats
+from fxmodem.models.arrays import Beats, Codes
+from fxmodem.models.frames import joined
 
 Stimulus = Callable[[np.random.Generator], Beats]
 """Gives a stretch of a block's typical input, in real units."""
@@ -27,13 +28,31 @@ class Scenario:
     sink_pauses: tuple[float, ...] = (0.0,)
     block_output: bool = False
     cut_by_reset: bool = False
+    reload: Mapping[str, Codes] | None = None
+    """Tables that are offered once the first beat has been taken."""
+
+    def expected(self, model: Any) -> Beats:
+        if not self.reload:
+            return model.process(self.inputs)  # type: ignore[no-any-return]
+        first = model.process({name: values[:1] for name, values in self.inputs.items()})
+        model.reload(self.reload)
+        return joined(first, model.process({name: values[1:] for name, values in self.inputs.items()}))
+
+
+def _framed(beats: Beats, ends: Iterable[int]) -> Beats:
+    """`beats` with frames that end just at `ends`, if they have frames."""
+    if "last" not in beats:
+        return beats
+    last = np.zeros_like(beats["last"])
+    last[list(ends)] = 1
+    return {**beats, "last": last}
 
 
 def typical_codes(params: Params, stimulus: Stimulus, count: int, rng: np.random.Generator) -> Beats:
     pieces: list[Beats] = []
     while sum(map(beat_count, pieces)) < count:
         pieces.append(params.input_port.encode(stimulus(rng)))
-    return {name: np.concatenate([piece[name] for piece in pieces])[:count] for name in pieces[0]}
+    return {name: values[:count] for name, values in joined(*pieces).items()}
 
 
 def extreme_codes(params: Params, typical: Beats, rng: np.random.Generator) -> Beats:
@@ -70,17 +89,25 @@ def default_length(group: int, samples_per_clock: float) -> int:
 
 
 def bench_scenarios(params: Params, stimulus: Stimulus, count: int, rng: np.random.Generator) -> list[Scenario]:
-    def typical(length: int = count) -> Beats:
-        return typical_codes(params, stimulus, length, rng)
+    def typical(*ends: int, length: int = count) -> Beats:
+        return _framed(typical_codes(params, stimulus, length, rng), ends)
 
-    part_way = count // 2 + params.group[0] // 3
-    return [
-        Scenario("full rate", typical()),
-        Scenario("extreme codes", extreme_codes(params, typical(), rng), (0.0, 0.1), (0.0, 0.3)),
-        Scenario("blocked output", typical(), block_output=True),
-        Scenario("before a reset", typical(part_way), _SOURCE_PAUSES, block_output=True, cut_by_reset=True),
-        Scenario("random stalls after a reset", typical(), _SOURCE_PAUSES, _SINK_PAUSES),
+    # Every frame costs the whole lag, so there are few: the shortest, and some that end anywhere.
+    anywhere = rng.integers(1, count - params.lag, 3).tolist() if params.lag else [0] * 3
+    part_way = params.lag + (count - params.lag) // 2 + params.group[0] // 3
+    planned = [
+        Scenario("full rate", typical(-1)),
+        Scenario("extreme codes", _framed(extreme_codes(params, typical(), rng), (0, -1)), (0.0, 0.1), (0.0, 0.3)),
+        Scenario("blocked output", typical(anywhere[0] // 2), block_output=True),
+        Scenario("before a reset", typical(-1, length=part_way), _SOURCE_PAUSES, block_output=True, cut_by_reset=True),
+        Scenario("random stalls after a reset", typical(anywhere[1], -1), _SOURCE_PAUSES, _SINK_PAUSES),
     ]
+    if params.tables:
+        ranges = {table.name: (table.initial.format, table.initial.codes.shape) for table in params.tables}
+        tables = {name: rng.integers(f.min_code, f.max_code + 1, shape) for name, (f, shape) in ranges.items()}
+        # Last, as a reset does not bring the old tables back.
+        planned.append(Scenario("reload", typical(anywhere[2], -1), (0.0, 0.1), (0.0, 0.3), reload=tables))
+    return planned
 
 
 def bulk_scenarios(params: Params, stimulus: Stimulus, total: int, rng: np.random.Generator) -> Iterator[Scenario]:
@@ -88,4 +115,6 @@ def bulk_scenarios(params: Params, stimulus: Stimulus, total: int, rng: np.rando
     count = params.group[0] * max(32768 // params.group[0], 1)
     for index in range(total // count):
         typical = typical_codes(params, stimulus, count, rng)
-        yield Scenario("long run", extreme_codes(params, typical, rng) if index % 2 else typical)
+        beats = extreme_codes(params, typical, rng) if index % 2 else typical
+        short = (np.cumsum(rng.integers(1, 12, 3)) + rng.integers(count - 36)).tolist() if params.lag else []
+        yield Scenario("long run", _framed(beats, [*short, -1]))

@@ -1,6 +1,5 @@
 """Arrays of fixed-point numbers with exact arithmetic."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -12,7 +11,7 @@ from fxmodem.fixed.core import kernels
 from fxmodem.fixed.core.format import Format, Overflow, Rounding, check_modes
 from fxmodem.models.arrays import Codes, Floats
 from fxmodem.models.errors import InputError
-from fxmodem.models.jit import core_count
+from fxmodem.models.jit import parallel_map
 
 _FLOAT_BITS = 53
 _PIECE = 1 << 20
@@ -199,13 +198,12 @@ def _plan(format: Format | str, rounding: Rounding, overflow: Overflow) -> tuple
 
 
 def _saturate_in_threads(floats: Floats, scale: float, mode: int, low: float, high: float, out: Codes) -> int:
-    def piece(first: int) -> int:
-        part = slice(first, first + _PIECE)
+    def piece(index: int) -> int:
+        part = slice(index * _PIECE, (index + 1) * _PIECE)
         return kernels.saturate_floats(floats[part], scale, mode, low, high, out[part])
 
     # Past the cache, one core cannot keep the memory busy.
-    with ThreadPoolExecutor(core_count()) as pool:
-        counts = list(pool.map(piece, range(0, len(floats), _PIECE)))
+    counts = parallel_map(piece, -(-len(floats) // _PIECE))
     return kernels.NOT_FINITE if kernels.NOT_FINITE in counts else sum(counts)
 
 

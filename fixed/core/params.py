@@ -9,14 +9,19 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Protocol, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator, BaseModel, ConfigDict, PrivateAttr, ValidationError
 from pydantic.fields import FieldInfo
 
+from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format
 from fxmodem.fixed.core.port import Port
-from fxmodem.models.arrays import Beats
+from fxmodem.models.arrays import Beats, Codes
 from fxmodem.models.constellation import QAM_SIZES
 from fxmodem.models.errors import InputError, choose, suggest
+
+RELOAD_BITS = 32
 
 QamName = Annotated[
     str, AfterValidator(lambda name: choose("QAM constellation", name.lower().replace("-qam", "qam"), QAM_SIZES))
@@ -27,14 +32,15 @@ QamName = Annotated[
 class Signal:
     """A named format. `integer` says what decides its integer bits.
 
-    `range`: the search finds them by simulation. `scale`: they set the block's scale, so only the
-    user changes them. `exact`: the algorithm needs those of the default.
+    `range`: the search gives it the fewest with which it never overflows. `clipped`: it may also saturate,
+    as far as that costs next to nothing. `scale`: they set the block's scale, so only the user changes them.
+    `exact`: the algorithm needs those of the default.
     """
 
     name: str
     default: Format
     meaning: str
-    integer: Literal["range", "scale", "exact"] = "range"
+    integer: Literal["range", "clipped", "scale", "exact"] = "range"
     min_width: int = 2
     max_width: int = 24
 
@@ -62,6 +68,15 @@ class Knob:
     name: str
     low: int
     high: int
+    value: int
+
+
+@dataclass(frozen=True)
+class Table:
+    """Coefficients that can be reloaded at run time, with the values they have until then."""
+
+    name: str
+    initial: FixedArray
 
 
 if TYPE_CHECKING:
@@ -187,9 +202,43 @@ class Params(Settings):
         """So many input beats give so many output beats."""
         return 1, 1
 
-    def output_count(self, inputs: int) -> int:
-        """The output beats that the first `inputs` input beats give."""
-        return inputs // self.group[0] * self.group[1]
+    @property
+    def lag(self) -> int:
+        """The input beats whose output waits for more input, or for the end of the frame."""
+        return 0
+
+    def output_count(self, inputs: int, open_frame: int | None = None) -> int:
+        """The output beats that the first `inputs` input beats give, if the last `open_frame` are in an open frame."""
+        waiting = min(inputs if open_frame is None else open_frame, self.lag)
+        return (inputs - waiting) // self.group[0] * self.group[1]
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        """What the reload port takes, in order. Without tables there is no such port."""
+        return ()
+
+    def tables_for(self, **settings: Any) -> Mapping[str, NDArray[Any]]:
+        """The real values of `tables` that would make this hardware work with other settings."""
+        raise NotImplementedError
+
+    def reload_codes(self, **settings: Any) -> dict[str, Codes]:
+        """The codes of `tables` for other settings, which a bit-true model's `reload` takes."""
+        if not self.tables:
+            raise InputError("this design has nothing to reload; see params.reloadable")
+        values, codes = self.tables_for(**settings), {}
+        for table in self.tables:
+            quantised = quantize(values[table.name], table.initial.format, "half_even")
+            if quantised.overflows:
+                raise InputError(
+                    f"with {settings}, the {table.name} table reaches {abs(values[table.name]).max():.3g}, which "
+                    f"{table.initial.format} cannot hold. Build the design for the largest values."
+                )
+            codes[table.name] = quantised.codes
+        return codes
+
+    def reload_words(self, codes: Mapping[str, Codes]) -> Codes:
+        """What to send to the reload port for `codes`: one 32-bit word a number."""
+        return np.concatenate([codes[table.name].ravel() for table in self.tables]) & (1 << RELOAD_BITS) - 1
 
     def replace(self, formats: Mapping[str, Format | str] | None = None, **settings: Any) -> Self:
         """A copy with some settings or formats changed."""

@@ -22,7 +22,7 @@ class Field:
 
     name: str
     format: Format
-    kind: Literal["real", "complex", "angle", "flag"] = "real"
+    kind: Literal["real", "complex", "angle", "flag", "llr"] = "real"
 
     @property
     def parts(self) -> tuple[str, ...]:
@@ -30,6 +30,8 @@ class Field:
         return (f"{self.name}.i", f"{self.name}.q") if self.kind == "complex" else (self.name,)
 
     def encode(self, values: NDArray[Any]) -> FixedArray:
+        if self.kind == "flag":
+            return FixedArray(np.asarray(values, bool).astype(np.int64), self.format)
         if self.kind == "angle":
             return quantize(np.asarray(values) / math.tau, self.format, "half_even", "wrap")
         dtype = np.complex128 if self.kind == "complex" else np.float64
@@ -40,6 +42,10 @@ class Field:
             return codes.astype(bool)
         values = FixedArray(codes, self.format, self.kind == "complex").to_float()
         return values * math.tau if self.kind == "angle" else values
+
+
+LAST = Field("last", FLAG, "flag")
+"""As the final field of a port, it marks the end of a frame and is carried by `tlast`."""
 
 
 @dataclass(frozen=True)
@@ -56,9 +62,11 @@ class Lane:
         return self.field.parts[self.part]
 
     @property
-    def bits(self) -> str:
-        """The bits of `tdata` that hold the number itself, as Verilog writes them."""
-        return f"[{8 * self.offset + self.field.format.width - 1}:{8 * self.offset}]"
+    def wires(self) -> str:
+        """What holds the number itself, as Verilog writes it."""
+        if self.field == LAST:
+            return "tlast"
+        return f"tdata[{8 * self.offset + self.field.format.width - 1}:{8 * self.offset}]"
 
     def of(self, beats: Beats) -> Codes:
         """This number in each of `beats`, as a view."""
@@ -76,12 +84,15 @@ class Port:
 
     def __init__(self, *fields: Field) -> None:
         self.fields = fields
+        self.is_framed = fields[-1] == LAST
+        self.data_fields = fields[:-1] if self.is_framed else fields
         self.lanes: list[Lane] = []
         self.size = 0
         for field in fields:
             for part in range(len(field.parts)):
                 self.lanes.append(Lane(field, part, self.size, math.ceil(field.format.width / 8)))
                 self.size += self.lanes[-1].size
+        self.data_size = self.size - self.is_framed
 
     def __iter__(self) -> Iterator[Field]:
         return iter(self.fields)
@@ -105,7 +116,7 @@ class Port:
         return {f.name: np.zeros((count, 2) if f.kind == "complex" else count, np.int64) for f in self}
 
     def pack(self, codes: Beats) -> NDArray[np.uint8]:
-        """The bytes of `tdata`, one row a beat, least significant first."""
+        """The bytes of `tdata`, one row a beat, least significant first; then one for any `tlast`."""
         packed = np.empty((beat_count(codes), self.size), np.uint8)
         for lane in self.lanes:
             octets = np.ascontiguousarray(lane.of(codes), "<i8").view(np.uint8).reshape(-1, 8)
@@ -125,3 +136,9 @@ class Port:
 
 def beat_count(beats: Beats) -> int:
     return len(next(iter(beats.values())))
+
+
+def open_beats(beats: Beats, before: int = 0) -> int:
+    """The beats in the frame that is still open after `beats`, if it had `before` them."""
+    ends = np.flatnonzero(beats.get("last", ()))
+    return beat_count(beats) - (int(ends[-1]) + 1 if len(ends) else -before)

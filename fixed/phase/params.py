@@ -46,7 +46,7 @@ class PhaseParams(Params):
     @property
     def knobs(self) -> tuple[Knob, ...]:
         names = ("stages", "solver_stages") if self.iterations else ("solver_stages",)
-        return tuple(Knob(name, 2, _MOST_STAGES) for name in names)
+        return tuple(Knob(name, 2, _MOST_STAGES, getattr(self, name)) for name in names)
 
     @property
     def group(self) -> tuple[int, int]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, get_args, get_
 import numpy as np
 
 from fxmodem.fixed.core.params import BitTrueModel, Model, Params
+from fxmodem.hdl.toolchain.parts import Part
 from fxmodem.models.arrays import Beats
 from fxmodem.sim.montecarlo import Metric, Trial
 
@@ -78,6 +79,13 @@ class Block(ABC, Generic[P]):
 
     def curve(self, params: P) -> Curve | None:
         return None
+
+    def restated(self, params: P) -> Metric | None:
+        """The metric in a second unit, as a function of its value."""
+        return None
+
+    def check_fit(self, params: P, part: Part) -> None:
+        """Raise `InputError` if the design is plainly too large for `part`, before any long work on it."""
 
     def describe(self) -> dict[str, Any]:
         """The block's entry in `fxmodem blocks`, with the formats of its default design."""

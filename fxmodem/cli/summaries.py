@@ -40,7 +40,11 @@ def explore(result: Result) -> str:
     loss, (low, high) = f"{metric['loss']:.3g} {metric['unit']}", metric["ci95"]
     lines = [
         _table(rows),
-        f"{metric['name']}: float {metric['float']:.4g}, fixed {metric['fixed']:.4g} {metric['unit']}",
+        *(
+            f"{each['name']}: float {each['float']:.4g}, fixed {each['fixed']:.4g} {each['unit']}"
+            for each in (metric, metric["restated"])
+            if each
+        ),
         f"Loss: {loss} (95% interval {low:.3g} to {high:.3g}), budget {metric['budget']:g}",
         f"Cost: {cost['chosen']:.0f} {cost['unit']}{saving}",
     ]

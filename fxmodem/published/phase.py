@@ -11,8 +11,8 @@ from fxmodem.fixed.phase import PhaseModel, PhaseParams
 from fxmodem.models import adc, channel, phase
 from fxmodem.models.arrays import Complexes, Floats
 from fxmodem.models.constellation import constellation
+from fxmodem.models.jit import parallel_map
 from fxmodem.published.outcome import Outcome, misses
-from fxmodem.sim.montecarlo import parallel_map
 
 _PHASE, _EBN0_DB = np.radians(20), 30
 _BLOCK_LENGTHS = {"32qam": 1024, "128qam": 2048}

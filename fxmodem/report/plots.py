@@ -82,16 +82,19 @@ def curve(design: Design) -> str | None:
     block, metric = design.block, design.block.metric
     if (swept := block.curve(design.params)) is None:
         return None
-    measured = []
+    reference, fixed = [], []
     for value in swept.values:
         params = design.params.replace(None, **{swept.setting: value})
-        measured.append(
-            Experiment(block, params, (design.seed, _CURVE_STREAM), max(block.search_trials // 3, 2)).measure(params)
-        )
+        trials = Experiment(block, params, (design.seed, _CURVE_STREAM), max(block.search_trials // 3, 2))
+        measured, restated = trials.measure(params), block.restated(params)
+        values = np.array([measured.reference, measured.fixed])
+        if restated:
+            metric, values = restated, restated.from_score(values)
+        reference.append(values[0])
+        fixed.append(values[1])
     figure, axes = _single(swept.label, f"{metric.name} ({metric.unit})")
-    reference = [each.reference for each in measured]
     axes.plot(swept.values, reference, "-", color=_GREY, label="float")
-    axes.plot(swept.values, [each.fixed for each in measured], "o", color=_BLUE, label="bit-true")
+    axes.plot(swept.values, fixed, "o", color=_BLUE, label="bit-true")
     if metric.unit != "dB" and 0 < 5 * min(reference) < max(reference):
         axes.set_yscale("log")
         axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=FormatStrFormatter("%g"))
@@ -107,7 +110,10 @@ def difference(design: Design) -> str:
     for index in range(block.search_trials // 2):
         inputs = block.stimulus(params, np.random.default_rng([design.seed, _CURVE_STREAM, index])).inputs
         codes = block.fixed_model(params).process(params.input_port.encode(inputs))
-        errors.append(field.decode(codes[field.name]) - block.float_model(params).process(inputs)[field.name])
+        ideal = block.float_model(params).process(inputs)[field.name]
+        if field.kind == "llr":  # these are meant to saturate
+            ideal = np.clip(ideal, *np.array(field.format.limits("symmetric")) * field.format.step)
+        errors.append(field.decode(codes[field.name]) - ideal)
         if len(errors) * beat_count(codes) > 50_000:
             break
     error = np.concatenate(errors).view(np.float64)

@@ -8,6 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import fxmodem
 from fxmodem import fixed, hdl, models, sim
 from fxmodem.design import Design
@@ -15,6 +17,7 @@ from fxmodem.hdl.toolchain.cache import cached, digest
 from fxmodem.search.greedy import Greedy
 from fxmodem.search.space import Point, Space, worst
 from fxmodem.search.uniform import cheapest_uniform
+from fxmodem.sim.montecarlo import Measurement
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +60,7 @@ def _generous_point(space: Space) -> Point:
 
 def _search(design: Design) -> dict[str, Any]:
     space = Space(design)
+    space.cost(space.default)  # refuses at once what cannot be built
     chosen = generous = _generous_point(space)
     uniform, sensitivity = None, []
     if space.holds(generous) and space.variables:
@@ -88,6 +92,7 @@ def _search(design: Design) -> dict[str, Any]:
             "loss": measured.loss,
             "ci95": measured.ci95,
             "budget": design.budget,
+            "restated": _restated(design, measured),
         },
         "cost": {
             "unit": "LUT equivalents",
@@ -111,12 +116,20 @@ def _search(design: Design) -> dict[str, Any]:
     }
 
 
+def _restated(design: Design, measured: Measurement) -> dict[str, Any] | None:
+    if (metric := design.block.restated(design.params)) is None:
+        return None
+    ideal, fixed = metric.from_score(np.array([measured.reference, measured.fixed])).tolist()
+    loss = ideal - fixed if metric.higher_is_better else fixed - ideal
+    return {"name": metric.name, "unit": metric.unit, "float": ideal, "fixed": fixed, "loss": loss}
+
+
 def _describe(space: Space, point: Point) -> dict[str, Any]:
     params = space.legal(point)
     space.cost(point)
     return {
         "formats": {name: str(chosen) for name, chosen in params.formats.items()},
-        "knobs": {knob.name: getattr(params, knob.name) for knob in params.knobs},
+        "knobs": {knob.name: knob.value for knob in params.knobs},
         "predicted": asdict(space.costed[point]),
     }
 

@@ -8,6 +8,7 @@ from fxmodem.search.space import Point, Space, moved
 _SWEEP_END = 4  # budgets
 _PRICE_SPAN = 3  # bits; block RAM and DSP cost comes in lumps, which one bit would hit or miss
 _MOST_TRADED_BITS = 3
+_CAPPED_VARIABLES = 3
 _FRONT_STEPS = 5
 
 
@@ -15,7 +16,7 @@ class Greedy:
     """`generous` is a point within the budget, and no variable goes above it."""
 
     def __init__(self, space: Space, generous: Point) -> None:
-        self._space, self._generous = space, generous
+        self._space, self._generous, self._ceiling = space, generous, generous
         self._indices = range(len(generous))
         self.sensitivity = [self._sweep(index) for index in self._indices]
         """By variable, the loss at each level while all the others are generous."""
@@ -49,7 +50,7 @@ class Greedy:
         return max((space.cost(other) - space.cost(start)) / span, 0.5) if span else 0.5
 
     def _can_raise(self, point: Point) -> list[int]:
-        room = (index for index in self._indices if point[index] < self._generous[index])
+        room = (index for index in self._indices if point[index] < self._ceiling[index])
         return [index for index in room if self._space.params(moved(point, index, 1))]
 
     def _slope(self, point: Point, index: int) -> float:
@@ -59,13 +60,13 @@ class Greedy:
 
     def _climb(self, point: Point, good: Callable[[Point], bool]) -> Point:
         space = self._space
-        while not good(point) and point != self._generous:
+        while not good(point) and point != self._ceiling:
             gains = {
                 index: (space.upper(point) - space.upper(moved(point, index, 1))) / self._prices[index]
                 for index in self._can_raise(point)
             }
             if not gains:
-                return self._generous
+                return self._ceiling
             if max(gains.values()) <= 0:  # the loss is flat or noisy here, so trust the sweeps
                 gains = {index: self._slope(point, index) for index in gains}
             point = moved(point, max(gains, key=gains.__getitem__), 1)
@@ -74,6 +75,9 @@ class Greedy:
     def _trade(self, point: Point, index: int) -> Point | None:
         """A cheaper point in the budget that has a bit less of one variable, and perhaps more of others."""
         space, trial, saving = self._space, moved(point, index, -1), self._prices[index]
+        # Cost falls in lumps, so a level that saves nothing may lead to one that does.
+        while space.fits(trial) and space.fits(lower := moved(trial, index, -1)):
+            trial = lower
         for _ in range(_MOST_TRADED_BITS + 1):
             if space.fits(trial):
                 return trial if space.cost(trial) < space.cost(point) else None
@@ -84,14 +88,30 @@ class Greedy:
             trial, saving = moved(trial, best, 1), saving - self._prices[best]
         return None
 
-    def cheapest(self) -> Point:
-        """The best point found whose budget also holds on fresh trials, or else the generous one."""
-        space = self._space
+    def _search_below(self, ceiling: Point) -> Point:
+        space, self._ceiling = self._space, ceiling
         point, before = self._climb(self._start, space.fits), None
         while point != before:
             before = point
-            for index in sorted(self._indices, key=lambda index: -self._prices[index]):
+            for index in self._dearest_first():
                 point = self._trade(point, index) or point
+        return point
+
+    def _dearest_first(self) -> list[int]:
+        return sorted(self._indices, key=lambda index: -self._prices[index])
+
+    def cheapest(self) -> Point:
+        """The best point found whose budget also holds on fresh trials, or else the generous one."""
+        space, ceiling = self._space, self._generous
+        point = self._search_below(ceiling)
+        # A dear bit can be worth more of the others than a trade tries, so start again without it.
+        for index in self._dearest_first()[:_CAPPED_VARIABLES]:
+            while point[index] > self._start[index]:
+                lower = moved(ceiling, index, point[index] - 1 - ceiling[index])
+                if not space.fits(lower) or space.cost(other := self._search_below(lower)) >= space.cost(point):
+                    break
+                point, ceiling = other, lower
+        self._ceiling = self._generous
         return self._climb(point, lambda each: space.fits(each) and space.holds(each))
 
     def trace_front(self, chosen: Point) -> None:

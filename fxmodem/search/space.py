@@ -19,6 +19,7 @@ Point = tuple[int, ...]
 _SEARCH, _CONFIRMATION = 0, 1  # streams of the design's seed
 CONFIRMATION_FACTOR = 4
 _MOST_RANGE_STEPS = 24
+_CLIPPING_SHARE = 0.05  # of the budget, for each signal that may saturate
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Space:
         self._ranges: dict[str, Format] = {signal.name: params.formats[signal.name] for signal in self._signals}
         self.default = (
             *(each.width for each in self._ranges.values()),
-            *(getattr(params, k.name) for k in knobs),
+            *(knob.value for knob in knobs),
         )
         self.guards = design.block.guards(params)
         conditions = [params, *(params.replace(None, **guard) for guard in self.guards)]
@@ -83,8 +84,7 @@ class Space:
 
     def measure(self, point: Point) -> Measurement | None:
         if point not in self.measured:
-            params = self.params(point)
-            self.measured[point] = None if params is None else worst(each.measure(params) for each in self.trials)
+            self.measured[point] = None if self.params(point) is None else worst(self._under(self.trials, point))
             log.debug(f"{len(self.measured)} candidates measured")
         return self.measured[point]
 
@@ -101,7 +101,7 @@ class Space:
     def confirm(self, point: Point) -> list[Measurement]:
         """On the fresh trials: the design's own stimulus, and then each guard's."""
         if point not in self._confirmed:
-            self._confirmed[point] = [each.measure(self.legal(point)) for each in self.fresh_trials]
+            self._confirmed[point] = self._under(self.fresh_trials, point)
         return self._confirmed[point]
 
     def holds(self, point: Point) -> bool:
@@ -115,13 +115,12 @@ class Space:
 
     def fit_ranges(self, point: Point) -> None:
         """Give each signal the fewest integer bits with which it never overflows at `point`."""
-        for name in (signal.name for signal in self._signals if signal.integer == "range"):
+        for name in (signal.name for signal in self._signals if signal.integer in ("range", "clipped")):
             start = self._ranges[name]
 
             def overflows(integer: int, name: str = name, start: Format = start) -> bool:
                 self._ranges[name] = start.with_integer(integer)
-                params = self.params(point)
-                return params is None or any(each.measure(params).overflows[name] for each in self.trials)
+                return self.params(point) is None or any(m.overflows[name] for m in self._under(self.trials, point))
 
             steps = range(1, _MOST_RANGE_STEPS)
             if overflows(start.integer):
@@ -129,7 +128,32 @@ class Space:
             else:
                 change = next((1 - step for step in steps if overflows(start.integer - step)), 0)
             self._ranges[name] = start.with_integer(start.integer + change)
+        self._clip_ranges(point)
         self.measured.clear()
+
+    def _clip_ranges(self, point: Point) -> None:
+        """Take more integer bits from the signals that may saturate, while that adds next to no loss."""
+        for index, signal in enumerate(self._signals):
+            if signal.integer != "clipped":
+                continue
+            allowed = [each.loss + _CLIPPING_SHARE * self.design.budget for each in self._under(self.trials, point)]
+            harmless = self._ranges[signal.name]
+            for bits in range(1, harmless.width):
+                # Each bit comes off the top, so that the step stays as it is.
+                self._ranges[signal.name] = harmless.with_integer(harmless.integer - 1)
+                measured = (
+                    self._under(self.trials, narrower) if self.params(narrower := moved(point, index, -bits)) else []
+                )
+                if not measured or any(each.loss > most for each, most in zip(measured, allowed, strict=True)):
+                    break
+                harmless = self._ranges[signal.name]
+            self._ranges[signal.name] = harmless
+
+    def _under(self, experiments: list[Experiment], point: Point) -> list[Measurement]:
+        """`point` with the design's own stimulus, and then with each guard's."""
+        params = self.legal(point)
+        candidates = [params, *(params.replace(None, **guard) for guard in self.guards)]
+        return [each.measure(candidate) for each, candidate in zip(experiments, candidates, strict=True)]
 
 
 def worst(measurements: Iterable[Measurement]) -> Measurement:

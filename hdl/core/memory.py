@@ -1,11 +1,13 @@
 """Tables in logic, and delay lines and buffers in RAM."""
 
+from collections.abc import Sequence
+
 from amaranth.hdl import Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from fxmodem.hdl.core.pipeline import register
+from fxmodem.hdl.core.pipeline import register, wire
 
 
 def lookup(m: Module, table: list[int], address: Value, name: str) -> Value:
@@ -19,6 +21,35 @@ def lookup(m: Module, table: list[int], address: Value, name: str) -> Value:
             with m.Case(*(index for index, each in enumerate(table) if each == value)):
                 m.d.comb += entry.eq(value)
     return entry
+
+
+def multiplex(m: Module, options: Sequence[Value], select: Value, name: str) -> Value:
+    """`options[select]`. Bits of `select` on which the choice does not depend take no logic."""
+
+    def same(a: Value, b: Value) -> bool:
+        return a is b or (isinstance(a, Const) and isinstance(b, Const) and a.value == b.value)
+
+    row = list(options)
+    for bit in range((len(row) - 1).bit_length()):
+        made: dict[tuple[int, int], Value] = {}
+        pairs = list(zip(row[::2], [*row[1::2], row[-1]], strict=False))
+        for a, b in pairs:
+            if (id(a), id(b)) not in made:
+                made[id(a), id(b)] = a if same(a, b) else wire(m, Mux(select[bit], b, a), name)
+        row = [made[id(a), id(b)] for a, b in pairs]
+    return row[0]
+
+
+def simple_ram(m: Module, name: str, word: Value, write_at: Value, read_at: Value, enable: Value | int = 1) -> Value:
+    """Write `word`, and give what was at `read_at` a clock ago. That is undefined if it was being written."""
+    m.submodules[name] = ram = Module()
+    # Saying that such a word is not used spares a bypass around block RAM.
+    ram.submodules.storage = storage = Memory(
+        shape=len(word), depth=1 << len(write_at), init=[], attrs={"no_rw_check": 1}
+    )
+    writer, reader = storage.write_port(), storage.read_port()
+    ram.d.comb += [writer.en.eq(enable), writer.addr.eq(write_at), writer.data.eq(word), reader.addr.eq(read_at)]
+    return reader.data
 
 
 def wrapping_increment(counter: Signal, period: int) -> Value:

@@ -5,7 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fxmodem.fixed import Format
-from fxmodem.fixed.core.params import Params
+from fxmodem.fixed.core.params import RELOAD_BITS, Params
 from fxmodem.fixed.core.port import Port
 from fxmodem.hdl.core.value import ComplexValue, FixedValue, shape_of
 
@@ -29,8 +29,10 @@ def layout_of(port: Port) -> data.StructLayout:
 class StreamComponent(wiring.Component):
     """The RTL of a block: the streams `i` and `o`, with the fields of the parameters' ports.
 
-    `latency` is the clocks from taking the last input beat of the first group to offering its first
-    output beat. `samples_per_clock` is the input rate sustained while the output is taken.
+    A block with tables also has the stream `reload`.
+
+    `latency` is the clocks from taking the last input beat that the first output needs to offering
+    that. `samples_per_clock` is the input rate sustained while the output is taken.
     """
 
     def __init__(self, params: Params, latency: int, samples_per_clock: float = 1.0) -> None:
@@ -40,6 +42,7 @@ class StreamComponent(wiring.Component):
             {
                 "i": In(stream.Signature(layout_of(params.input_port))),
                 "o": Out(stream.Signature(layout_of(params.output_port))),
+                **({"reload": In(stream.Signature(RELOAD_BITS))} if params.tables else {}),
             }
         )
 

@@ -7,6 +7,8 @@ from amaranth.hdl import Cat, Const, Mux, Shape, Signal, Value
 from fxmodem.fixed import FixedArray, Format, InputError, Overflow, Rounding
 from fxmodem.fixed.core.format import check_modes
 
+_MOST_CONSTANT_DIGITS = 3
+
 
 def shape_of(format: Format) -> Shape:
     return Shape(format.width, format.signed)
@@ -30,6 +32,24 @@ def add_or_subtract(left: Value, right: Value, subtract: Value, shape: Shape) ->
     # The extra low bit turns `subtract` into the carry in.
     total = Cat(Const(1, 1), left) + Cat(subtract, right ^ subtract.replicate(shape.width))
     return resize(total[1:], shape)
+
+
+def multiply(value: Value, factor: Value) -> Value:
+    """The exact product. A constant of few signed digits takes adders, which cost less than a DSP block."""
+    if not isinstance(factor, Const):
+        return value * factor
+    digits, rest = [], factor.value
+    while rest:
+        shift = (rest & -rest).bit_length() - 1
+        digits.append((2 - (rest >> shift & 3), shift))
+        rest -= digits[-1][0] << shift
+    if len(digits) > _MOST_CONSTANT_DIGITS:
+        return value * factor
+    total = Const(0, 0)
+    for sign, shift in sorted(digits, reverse=True):
+        term = value.shift_left(shift)
+        total = total - term if sign < 0 else total + term if len(total) else term
+    return resize(total, (value * factor).shape()) if digits else Const(0)
 
 
 @dataclass(frozen=True, eq=False)

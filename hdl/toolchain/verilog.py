@@ -10,7 +10,7 @@ from amaranth.hdl import Cat, Module, Shape
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fxmodem.fixed.core.params import Params
+from fxmodem.fixed.core.params import RELOAD_BITS, Params
 from fxmodem.fixed.core.port import Lane, Port
 from fxmodem.hdl.core.stream import StreamComponent
 from fxmodem.hdl.core.value import resize
@@ -28,7 +28,6 @@ _SCRIPT = (
 )
 # Yosys spells out a sign extension bit by bit, which is hard to read and slow to simulate.
 _REPEATED_BIT = re.compile(r"(?<=[{,] )(\w+(?:\[\d+\])?)(?:, \1(?=,| \}))+")
-_PORT_ORDER = "clk, rst, s_axis_tdata, s_axis_tvalid, s_axis_tready, m_axis_tdata, m_axis_tvalid, m_axis_tready"
 
 
 @dataclass(frozen=True)
@@ -46,28 +45,32 @@ class Verilog:
         return re.sub(r"^//.*\n", "", self.text, flags=re.M)
 
 
+def ports_of(params: Params) -> dict[str, wiring.Member]:
+    """The exported ports but `clk` and `rst`, in order."""
+    inputs, outputs = params.input_port, params.output_port
+    streams = [("s_axis", 8 * inputs.data_size, inputs.is_framed), ("m_axis", 8 * outputs.data_size, outputs.is_framed)]
+    members: dict[str, wiring.Member] = {}
+    for name, width, is_framed in streams + ([("s_axis_reload", RELOAD_BITS, False)] if params.tables else []):
+        onward, back = (Out, In) if name == "m_axis" else (In, Out)
+        members |= {f"{name}_tdata": onward(width), f"{name}_tvalid": onward(1), f"{name}_tready": back(1)}
+        members |= {f"{name}_tlast": onward(1)} if is_framed else {}
+    return members
+
+
 class AxiStreamTop(wiring.Component):
     """`block` behind AXI4-Stream: each number starts on a byte and is extended to whole bytes."""
 
     def __init__(self, block: StreamComponent, params: Params) -> None:
         self._block, self._params = block, params
-        super().__init__(
-            {
-                "s_axis_tdata": In(8 * params.input_port.size),
-                "s_axis_tvalid": In(1),
-                "s_axis_tready": Out(1),
-                "m_axis_tdata": Out(8 * params.output_port.size),
-                "m_axis_tvalid": Out(1),
-                "m_axis_tready": In(1),
-            }
-        )
+        super().__init__(ports_of(params))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.block = block = self._block
-        inputs = (
-            self.s_axis_tdata.bit_select(8 * x.offset, x.field.format.width) for x in self._params.input_port.lanes
-        )
+        params = self._params
+        taken = Cat(self.s_axis_tdata, self.s_axis_tlast if params.input_port.is_framed else Cat())
+        given = Cat(self.m_axis_tdata, self.m_axis_tlast if params.output_port.is_framed else Cat())
+        inputs = (taken.bit_select(8 * x.offset, x.field.format.width) for x in params.input_port.lanes)
         outputs = []
         for lane in self._params.output_port.lanes:
             field = block.o.payload[lane.field.name]
@@ -78,20 +81,44 @@ class AxiStreamTop(wiring.Component):
             block.i.payload.eq(Cat(inputs)),
             block.i.valid.eq(self.s_axis_tvalid),
             self.s_axis_tready.eq(block.i.ready),
-            self.m_axis_tdata.eq(Cat(outputs)),
+            given.eq(Cat(outputs)),
             self.m_axis_tvalid.eq(block.o.valid),
             block.o.ready.eq(self.m_axis_tready),
         ]
+        if params.tables:
+            m.d.comb += [
+                block.reload.payload.eq(self.s_axis_reload_tdata),
+                block.reload.valid.eq(self.s_axis_reload_tvalid),
+                self.s_axis_reload_tready.eq(block.reload.ready),
+            ]
         return m
 
 
 def lane_unit(lane: Lane) -> str:
-    return {"angle": "turns", "flag": "1 or 0"}.get(lane.field.kind, "")
+    return {"angle": "turns", "flag": "1 or 0", "llr": "ln P(0)/P(1)"}.get(lane.field.kind, "")
 
 
 def _describe_port(name: str, port: Port) -> list[str]:
-    rows = (f"  {x.bits:<9} {x.name:<12} {x.field.format!s:<8} {lane_unit(x)}" for x in port.lanes)
-    return [f"{name}_tdata[{8 * port.size - 1}:0]", *rows]
+    rows = (f"  {x.wires:<14} {x.name:<12} {x.field.format!s:<8} {lane_unit(x)}" for x in port.lanes)
+    return [f"{name}_tdata[{8 * port.data_size - 1}:0]", *rows]
+
+
+def _describe_frames(params: Params) -> list[str]:
+    lines = []
+    if params.lag:
+        lines += [
+            "",
+            f"An output waits for {params.lag} more input beats, and the latency counts from the last of them.",
+            "tlast ends a frame and brings out the rest; tie it low for an endless stream.",
+        ]
+    if params.tables:
+        lines += [
+            "",
+            "s_axis_reload takes these words between frames, each number in the low bits. rst leaves them as",
+            "they are. Tie s_axis_reload_tvalid low if it is not used.",
+            *(f"  {x.initial.codes.size:>5} x {x.initial.format!s:<8} {x.name}" for x in params.tables),
+        ]
+    return lines
 
 
 def _header(block: StreamComponent, params: Params, preamble: Sequence[str], appendix: Sequence[str]) -> str:
@@ -108,6 +135,7 @@ def _header(block: StreamComponent, params: Params, preamble: Sequence[str], app
         "ignored; output padding extends the sign.",
         *_describe_port("s_axis", params.input_port),
         *_describe_port("m_axis", params.output_port),
+        *_describe_frames(params),
         "",
         *appendix,
     ]
@@ -137,7 +165,7 @@ def export(
     body = _plain_names(written[written.index(";", written.index("\nmodule ")) :])
     body = re.sub(r"^ *\(\* init = .*\n", "", body, flags=re.M)  # the declarations hold these values too
     body = _REPEATED_BIT.sub(lambda run: f"{{{run[0].count(',') + 1}{{{run[1]}}}}}", body)
-    text = f"{_header(block, params, preamble, appendix)}\nmodule {top}({_PORT_ORDER}){body}"
+    text = f"{_header(block, params, preamble, appendix)}\nmodule {top}(clk, rst, {', '.join(ports_of(params))}){body}"
     return Verilog(top, text, block.latency, block.samples_per_clock)
 
 

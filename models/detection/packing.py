@@ -7,13 +7,12 @@ from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
-from scipy.fft import next_fast_len
 from scipy.optimize import minimize_scalar
 
-from fxmodem.models import channel
 from fxmodem.models.arrays import Complexes, Floats
 from fxmodem.models.constellation import Constellation
 from fxmodem.models.detection import baselines, shortening
+from fxmodem.models.detection.links import Link
 from fxmodem.models.detection.rates import Rate, sequence_rate
 from fxmodem.models.detection.shortening import Shortener
 from fxmodem.models.detection.trellis import check_noise, ungerboeck
@@ -24,7 +23,6 @@ FrontEnd = Literal["shortened", "matched", "whitened"]
 
 _GRID = 1 << 14
 _WHITENING_FLOOR = 1e-4
-_SILENCE = 4096  # symbols after a frame, so that its end does not wrap round to its start
 
 
 def receive(
@@ -40,10 +38,7 @@ def receive(
     The matched filter's samples are Σ g(i)·c(k−i), plus noise correlated as N0·g.
     """
     lead = design.delay if design else 0
-    size = next_fast_len(len(symbols) + 2 * lead + _SILENCE)
-    gram = pulse.folded_spectrum(spacing, size)
-    noise = np.fft.fft(channel.add_noise(np.zeros(size, np.complex128), n0, rng))
-    matched = np.roll(np.fft.ifft(gram * np.fft.fft(symbols, size) + np.sqrt(gram) * noise), lead)
+    matched = np.add(*Link.of_pulse(pulse, spacing, n0).parts(symbols, rng, lead))
     return (design.apply(matched) if design else matched)[lead : lead + len(symbols)]
 
 

@@ -1,7 +1,7 @@
 """Achievable information rates of mismatched detectors, from a simulated transmission."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from fxmodem.models.jit import kernel
 
 _BATCHES = 32
 _LEAST_SYMBOLS = 1024
+_BINS_A_MEAN = 128
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,23 @@ def bit_rate(llrs: ArrayLike, bits: ArrayLike) -> Rate:
 
     best = minimize_scalar(lambda scale: -nats(scale).mean(), bounds=(-10, 10), options={"xatol": 1e-3})
     return _estimate(nats(float(best.x)))
+
+
+def binned_bit_rate(llrs: Sequence[Floats], bits: Codes) -> float:
+    """The value of `bit_rate` from a histogram, in a fraction of the time. Here a row holds one bit of every symbol."""
+    agreement = np.concatenate([row * (1 - 2 * sent) for row, sent in zip(llrs, bits, strict=True)])
+    # The step is a power of two, so that quantised LLRs fall exactly on bins.
+    step = 2.0 ** math.floor(math.log2(float(abs(agreement).mean()) or 1)) / _BINS_A_MEAN
+    reach = _BINS_A_MEAN << 6
+    counts = np.bincount(np.rint(np.clip(agreement / step, -reach, reach) + reach).astype(np.intp))
+    used = np.flatnonzero(counts)
+    values, weights = (used - reach) / _BINS_A_MEAN, counts[used] / len(agreement)
+
+    def equivocation(log_scale: float) -> float:
+        return float(np.sum(weights * np.logaddexp(0, -math.exp(log_scale) * values)))
+
+    best = minimize_scalar(equivocation, bounds=(-10, 10), options={"xatol": 1e-3})
+    return len(llrs) * (1 - float(best.fun) / math.log(2))
 
 
 def required_snr_db(rate_at: Callable[[float], float], bits: float, low: float = -20, high: float = 40) -> float:

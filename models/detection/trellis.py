@@ -73,7 +73,8 @@ def _recent_symbols(points: Complexes, memory: int) -> Complexes:
     return points[np.arange(size ** (memory + 1)) // size ** np.arange(memory + 1)[:, None] % size]
 
 
-def _alphabet(points: Constellation, taps: Complexes, split: bool) -> Constellation:
+def alphabet_for(points: Constellation, taps: Complexes, split: bool = True) -> Constellation:
+    """The points of one trellis: half of QPSK on real taps, and otherwise all."""
     if split and len(points.points) == 4 and points.name in ("qpsk", "4qam") and not taps.imag.any():
         bpsk = constellation("bpsk")
         return Constellation("half of qpsk", bpsk.points / np.sqrt(2), bpsk.labels)
@@ -89,7 +90,7 @@ def ungerboeck(points: Constellation, target: ArrayLike, split: bool = True) -> 
     g = finite_vector(target, "the target")
     if abs(g[0].imag) > 1e-9 * abs(g[0]):
         raise InputError(f"the target starts with {g[0]}, but g0 must be real")
-    alphabet = _alphabet(points, g, split)
+    alphabet = alphabet_for(points, g, split)
     recent = _recent_symbols(alphabet.points, len(g) - 1)
     weights = 2 * g
     weights[0] = g[0].real
@@ -101,7 +102,7 @@ def forney(points: Constellation, taps: ArrayLike, n0: float, split: bool = True
     """The metric −|y − Σ hᵢ·c(k−i)|²/N0, less the term |y|²/N0 that all branches share."""
     h = finite_vector(taps, "the taps")
     check_noise(n0)
-    alphabet = _alphabet(points, h, split)
+    alphabet = alphabet_for(points, h, split)
     means = np.cumsum(h[:, None] * _recent_symbols(alphabet.points, len(h) - 1), axis=0)
     return Receiver(
         points, Trellis(alphabet, len(h) - 1, 2 * means / n0, np.asarray(-(abs(means) ** 2) / n0, np.float64))

@@ -42,7 +42,9 @@ def test_help_loads_no_heavy_library():
 def test_blocks_lists_settings_and_formats():
     assert [(block["name"], block["rtl"]) for block in fxmodem("blocks", "--json").json] == [
         ("adc", True),
+        ("bcjr", True),
         ("cordic", True),
+        ("detector", True),
         ("fir", True),
         ("maxstar", True),
         ("phase", True),

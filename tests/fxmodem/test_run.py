@@ -166,3 +166,27 @@ def test_a_decimating_filter_lowers_the_sample_rate_that_it_records(here):
     outcome = fxmodem("run", "fir", source, "--set", "params.decimation=4", "-o", "out.sigmf-meta", "--json")
     assert outcome.json["rows"] == outcome.json["samples"] // 4
     assert sigmf.sigmffile.fromfile("out.sigmf-meta").get_global_field("core:sample_rate") == 3e6
+
+
+def test_a_detector_writes_a_row_for_every_symbol_and_rtl_equals_fixed(here):
+    rng, qpsk, taps = np.random.default_rng(1), constellation("qpsk"), [1, 0.6, 0.2]
+    sent = rng.integers(4, size=70_000)
+    noise = rng.normal(0, 0.05, (len(sent), 2)).view(complex)[:, 0]
+    np.save("in.npy", 37 * (np.convolve(qpsk.points[sent], taps)[: len(sent)] + noise))
+    design = ["detector", "in.npy", f"--set=params.channel={taps}", "--set=params.esn0_db=12", "--set=params.memory=1"]
+    for model in ("float", "fixed", "rtl"):
+        outcome = fxmodem("run", *design, "--model", model, "-o", f"{model}.npy", "--json")
+        assert (outcome.status, outcome.json["rows"]) == (0, len(sent))
+        llrs = np.load(f"{model}.npy")
+        assert llrs.dtype.names == ("llr0", "llr1")
+        assert np.array_equal(np.column_stack([llrs["llr0"], llrs["llr1"]]) < 0, qpsk.labels[sent])
+    assert (here / "rtl.npy").read_bytes() == (here / "fixed.npy").read_bytes()
+
+
+@pytest.mark.parametrize("model", ["float", "fixed"])
+def test_columns_give_the_priors_and_the_ends_of_frames(here, model):
+    (here / "in.csv").write_text("z,prior0,last\n0.25,9,1\n0,30,0\n0.25,0,0\n")
+    settings = ["--set=params.constellation=bpsk", "--set=params.target=[1,0.25]", "--set=params.priors=true"]
+    assert fxmodem("run", "bcjr", "in.csv", *settings, "--gain=2", "--model", model, "-o", "out.csv").status == 0
+    # Alone in its frame, 4·z. After a symbol known to be +1, 4·(z − g1).
+    assert table("out.csv")["llr0"][[0, 2]] == pytest.approx([2, 1], abs=1e-6)

@@ -11,12 +11,25 @@ from fxmodem.blocks import CATALOGUE
 from support import assert_bit_exact
 
 RANGES = {"block_length": (16, 90), "iterations": (0, 4), "decimation": (1, 3), "interpolation": (1, 2), "fold": (1, 4)}
+RANGES |= {"training": (2, 5), "interleave": (1, 4), "reach": (0, 3)}
+
+
+def trellis_settings(draw, name):
+    points, memory = draw(st.sampled_from([("bpsk", 3), ("qpsk", 2), ("qpsk", 1), ("8psk", 1), ("16apsk", 0)]))
+    memory, number = draw(st.integers(0, memory)) or draw(st.integers(0, memory)), st.floats(-1, 1)
+    others = draw(
+        st.lists(draw(st.sampled_from([number, st.tuples(number, number)])), min_size=memory, max_size=memory)
+    )
+    settings = {"constellation": points, "fold": 1 << draw(st.integers(0, 3))}
+    if name == "bcjr":
+        return {**settings, "target": [draw(st.floats(2, 8)), *others]}
+    return {**settings, "memory": memory, **draw(st.sampled_from([{}, {"channel": [1, *others], "pulse": "rrc"}]))}
 
 
 @st.composite
 def designs(draw, name):
     kind, chosen = CATALOGUE[name].params_type, {}
-    ranges = {**RANGES, **{knob.name: (knob.low, knob.high) for knob in kind().knobs}}
+    ranges = {knob.name: (knob.low, knob.high) for knob in kind().knobs} | RANGES
     for key, field in kind.model_fields.items():
         if get_origin(field.annotation) is Literal:
             chosen[key] = draw(st.sampled_from(get_args(field.annotation)))
@@ -27,10 +40,14 @@ def designs(draw, name):
         chosen["taps"] = draw(
             st.lists(number, min_size=1, max_size=20) | st.lists(st.tuples(number, number), min_size=1)
         )
+    if "training" in kind.model_fields:
+        chosen |= trellis_settings(draw, name)
     try:
         formats = {}
         for signal in kind(**chosen).signals:
-            integer = signal.default.integer + (draw(st.integers(-3, 2)) if signal.integer == "range" else 0)
+            integer = signal.default.integer + (
+                draw(st.integers(-3, 2)) if signal.integer in ("range", "clipped") else 0
+            )
             width = draw(st.integers(signal.min_width, signal.max_width))
             formats[signal.name] = str(signal.default.with_integer(integer).with_width(width))
         return load_design(name, {"params": chosen, "formats": formats})

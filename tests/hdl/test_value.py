@@ -2,13 +2,13 @@ import itertools
 import operator
 
 import pytest
-from amaranth.hdl import Module, Signal
+from amaranth.hdl import Const, Module, Shape, Signal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fxmodem.fixed import Format, InputError
 from fxmodem.hdl.core import ComplexValue, FixedValue
-from fxmodem.hdl.core.value import shape_of
+from fxmodem.hdl.core.value import multiply, shape_of
 from support import OVERFLOWS, ROUNDINGS, all_codes, codes, evaluate, exact_cast, formats, value_of
 
 SMALL = [
@@ -105,3 +105,13 @@ def test_assignment_aligns_the_binary_point_and_refuses_to_lose_bits():
     assert evaluate(m, [[(narrow.raw, -3)]], [wide.raw]) == [[-12]]
     with pytest.raises(InputError, match="cast it first"):
         narrow.eq(wide)
+
+
+@pytest.mark.parametrize("signed", [False, True])
+def test_a_product_with_a_constant_is_exact_by_adders_or_not(signed):
+    value, factors = Signal(Shape(4, signed)), [*range(-24, 25), 85, -171, 255, 1024]
+    module, outputs = Module(), [Signal(Shape(16, True)) for _ in factors]
+    module.d.comb += [out.eq(multiply(value, Const(factor))) for out, factor in zip(outputs, factors, strict=True)]
+    codes = range(-8, 8) if signed else range(16)
+    rows = evaluate(module, [[(value, code)] for code in codes], outputs)
+    assert rows == [[code * factor for factor in factors] for code in codes]

@@ -112,7 +112,7 @@ def cosimulation(design, simulator="icarus", verilog=None):
 def assert_bit_exact(design, beats, simulator="icarus", bulk_clocks=0):
     verdict = cosimulation(design, simulator).run(beats, bulk_clocks=bulk_clocks)
     assert verdict.fault is None, verdict.message
-    assert verdict.beats >= 4 * design.params.output_count(beats) > 0
+    assert verdict.beats >= 4 * design.params.output_count(beats, open_frame=0) > 0
     return verdict
 
 

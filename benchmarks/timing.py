@@ -1,0 +1,24 @@
+"""What the benchmarks share."""
+
+import contextlib
+import os
+import timeit
+
+import numpy as np
+
+
+def best_times(*functions, rounds=7, burst=1):
+    """The least time of each. They take turns of `burst` calls, so that a busy spell slows all alike."""
+    turns = [[min(timeit.repeat(function, number=1, repeat=burst)) for function in functions] for _ in range(rounds)]
+    return np.min(turns, axis=0)
+
+
+@contextlib.contextmanager
+def on_cores(count):
+    """Confine this thread, and those it starts, to so many cores. It needs Linux."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)

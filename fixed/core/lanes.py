@@ -1,0 +1,200 @@
+"""A vector of `COUNT` integers as one value inside a kernel. Its + and − wrap, as hardware does.
+
+LLVM maps it onto whatever registers the processor has. Arrays are flat, and indexed by element.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.core.config import CPU_FEATURES, CPU_NAME
+from numba.extending import intrinsic, models, overload, register_model
+
+from fxmodem.models.arrays import Codes, Words
+from fxmodem.models.jit import inline, kernel, use_wide_vectors
+
+COUNT = 32
+
+Lanes = Any
+
+_FEATURES = CPU_FEATURES if CPU_FEATURES is not None else "" if CPU_NAME else get_host_cpu_features()
+_CAN_PERMUTE = "+avx512bw" in _FEATURES
+
+_INDEX = ir.IntType(32)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+def _vector_of(dtype: Any) -> Any:
+    return ir.VectorType(ir.IntType(dtype.bitwidth), COUNT)
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _LanesType) -> None:
+        super().__init__(manager, kind, _vector_of(kind.dtype))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    element = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    return builder.bitcast(element, _vector_of(kind.dtype).as_pointer())
+
+
+def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
+
+
+def _repeated(builder: Any, data: Any, index: Any, kind: Any, count: int) -> Any:
+    element = builder.load(builder.gep(data, [index], source_etype=kind), typ=kind, align=2)
+    empty = ir.Constant(ir.VectorType(kind, count), ir.Undefined)
+    return _shuffled(builder, builder.insert_element(empty, element, _INDEX(0)), empty, [0] * count)
+
+
+def _load(_typing: Any, array: Any, _index: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), typ=_vector_of(array.dtype), align=1)
+
+    return _LanesType(array.dtype)(array, types.intp), generate
+
+
+def _store(_typing: Any, array: Any, _index: Any, _lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _LanesType(array.dtype)), generate
+
+
+def _broadcast(_typing: Any, array: Any, _index: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        data, pair = context.make_array(array)(context, builder, values[0]).data, ir.IntType(2 * array.dtype.bitwidth)
+        pairs = _repeated(builder, builder.bitcast(data, pair.as_pointer()), values[1], pair, COUNT // 2)
+        return builder.bitcast(pairs, _vector_of(array.dtype))
+
+    return _LanesType(array.dtype)(array, types.intp), generate
+
+
+load: Callable[[Words, int], Lanes] = intrinsic(_load)
+store: Callable[[Words, int, Lanes], None] = intrinsic(_store)
+broadcast: Callable[[Words, int], Lanes] = intrinsic(_broadcast)
+"""An entry of a `doubled` table in every lane."""
+
+
+def doubled(values: Codes, dtype: type[np.int16] | type[np.int32]) -> Words:
+    """Each value twice, as x86 spreads 32 bits over a register for nothing, but not 16."""
+    return np.repeat(values, 2).astype(dtype)
+
+
+def _binary(build: Callable[[Any, Any, Any], Any]) -> Callable[[Lanes, Lanes], Lanes]:
+    def declare(_typing: Any, left: Any, _right: Any) -> Any:
+        return left(left, left), lambda _context, builder, _signature, values: build(builder, *values)
+
+    return intrinsic(declare)  # type: ignore[no-any-return]
+
+
+def _zip_from(start: int) -> list[int]:
+    return [start + lane // 2 + lane % 2 * COUNT for lane in range(COUNT)]
+
+
+_zip_low = _binary(lambda ir_, a, b: _shuffled(ir_, a, b, _zip_from(0)))
+_zip_high = _binary(lambda ir_, a, b: _shuffled(ir_, a, b, _zip_from(COUNT // 2)))
+
+
+def _give_operator(symbol: Any, function: Callable[[Lanes, Lanes], Lanes]) -> None:
+    def implementation(left, right):  # type: ignore[no-untyped-def]
+        return (lambda left, right: function(left, right)) if isinstance(left, _LanesType) else None
+
+    overload(symbol)(implementation)
+
+
+_give_operator(operator.add, _binary(lambda ir_, a, b: ir_.add(a, b)))
+_give_operator(operator.sub, _binary(lambda ir_, a, b: ir_.sub(a, b)))
+
+
+def maxstar_table(correction: Codes, dtype: type[np.int16] | type[np.int32]) -> Words:
+    """A falling table that ends in zero, for `maxstar`.
+
+    Where one instruction can look it up, it is `COUNT` entries. Otherwise `COUNT` zeros and one more are
+    followed by the differences at which it falls.
+    """
+    if _CAN_PERMUTE and dtype is np.int16 and len(correction) <= COUNT:
+        return np.pad(correction, (0, COUNT - len(correction))).astype(dtype)
+    steps = (correction > np.arange(correction[0])[:, None]).sum(axis=1)
+    return np.pad(steps, (COUNT + 1, 0)).astype(dtype)
+
+
+def _maxstar(_typing: Any, left: Any, _right: Any, _head: Any, table: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        a, b, head = values[:3]
+        array, zero, last = context.make_array(table)(context, builder, values[3]), a.type(0), a.type(COUNT - 1)
+        difference = builder.sub(a, b)
+        larger = builder.add(b, builder.select(builder.icmp_signed(">", difference, zero), difference, zero))
+        gap = builder.select(builder.icmp_signed("<", difference, zero), builder.sub(zero, difference), difference)
+        correction = cgutils.alloca_once(builder, a.type)
+        builder.store(zero, correction)
+        if _CAN_PERMUTE and left.dtype.bitwidth == 16:
+            kind = ir.FunctionType(a.type, [a.type] * 2)
+            permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.permvar.hi.512")
+            index = builder.select(builder.icmp_unsigned("<", gap, last), gap, last)
+            builder.store(builder.call(permute, [head, index]), correction)
+        length = array.nitems.type
+        with cgutils.if_unlikely(builder, builder.icmp_signed(">", array.nitems, length(COUNT))):
+            with cgutils.for_range(builder, array.nitems, length(COUNT + 1)) as loop:
+                is_below = builder.icmp_signed(
+                    "<", gap, _repeated(builder, array.data, loop.index, a.type.element, COUNT)
+                )
+                builder.store(builder.add(builder.load(correction), builder.zext(is_below, a.type)), correction)
+        return builder.add(larger, builder.load(correction))
+
+    return left(left, left, left, table), generate
+
+
+maxstar: Callable[[Lanes, Lanes, Lanes, Words], Lanes] = intrinsic(_maxstar)
+"""max* of two values that wrap round. The third argument is `load(table, 0)` of the fourth, a `maxstar_table`."""
+
+
+@kernel
+def aligned(count: int, like: Words) -> Words:
+    """`count` zeros of the type of `like` that start on a cache line."""
+    zeros = np.zeros(count + COUNT, like.dtype)
+    return zeros[(-np.int64(zeros.ctypes.data) & 63) // zeros.itemsize :][:count]
+
+
+@inline
+def _zip_four(source: Words, start: int, step: int, out: Words, first: int, stride: int) -> None:
+    """Two rounds of the perfect shuffle."""
+    for row in range(COUNT // 4):
+        at, quarter = start + row * step, COUNT // 4 * step
+        a, b = load(source, at), load(source, at + quarter)
+        c, d = load(source, at + 2 * quarter), load(source, at + 3 * quarter)
+        low_ac, high_ac, low_bd, high_bd = _zip_low(a, c), _zip_high(a, c), _zip_low(b, d), _zip_high(b, d)
+        to = first + 4 * row * stride
+        store(out, to, _zip_low(low_ac, low_bd))
+        store(out, to + stride, _zip_high(low_ac, low_bd))
+        store(out, to + 2 * stride, _zip_low(high_ac, high_bd))
+        store(out, to + 3 * stride, _zip_high(high_ac, high_bd))
+
+
+@kernel
+def transpose(source: Words, start: int, step: int, out: Words, first: int, stride: int, spare: Words) -> None:
+    """Turn the square whose rows are `step` apart into one whose rows are `stride` apart.
+
+    It takes five perfect shuffles, and two squares of `spare`.
+    """
+    use_wide_vectors()
+    square = COUNT * COUNT
+    _zip_four(source, start, step, spare, 0, COUNT)
+    _zip_four(spare, 0, COUNT, spare, square, COUNT)
+    for row in range(COUNT // 2):
+        a, b = load(spare, square + row * COUNT), load(spare, square + square // 2 + row * COUNT)
+        store(out, first + 2 * row * stride, _zip_low(a, b))
+        store(out, first + (2 * row + 1) * stride, _zip_high(a, b))

@@ -1,0 +1,109 @@
+"""Tables that are constant, or that a stream reloads between frames."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from amaranth.hdl import Cat, Const, Module, Signal, Value
+from amaranth.lib.memory import Memory
+
+from fxmodem.fixed import FixedArray
+from fxmodem.fixed.core.params import Table
+from fxmodem.hdl.core.memory import lookup, multiplex
+from fxmodem.hdl.core.pipeline import register, wire
+from fxmodem.hdl.core.value import shape_of
+
+_LEAST_RAM_ROWS = 8
+
+
+@dataclass(frozen=True)
+class Writes:
+    """While `enable` is high, `data` is the new value of the number `index` of a table."""
+
+    enable: Value
+    index: Value
+    data: Value
+
+
+def reload_between_frames(m: Module, block: Any, tables: Sequence[Table]) -> tuple[Value, dict[str, Writes]]:
+    """Serve `block.reload` whenever no frame is inside it.
+
+    Returns whether `block.i` may take a beat, and the writes by table. No frame starts while words are
+    on offer, or before the last of a set has come.
+    """
+    if not tables:
+        return Const(1), {}
+    requested, is_open, is_closed, loading = (Signal(name=name) for name in ("requested", "open", "closed", "loading"))
+    m.d.sync += requested.eq(block.reload.valid & ~loading)
+    with m.If(block.i.valid & block.i.ready):
+        m.d.sync += [is_open.eq(1), is_closed.eq(block.i.payload.last)]
+    with m.If(block.o.valid & block.o.ready & block.o.payload.last):
+        m.d.sync += [is_open.eq(0), is_closed.eq(0)]
+    with m.If(requested & ~is_open & ~loading):
+        m.d.sync += loading.eq(1)
+
+    sizes = [table.initial.codes.size for table in tables]
+    number, index = Signal(range(len(sizes))), Signal(range(max(sizes)))
+    takes = wire(m, loading & block.reload.valid, "takes")
+    m.d.comb += block.reload.ready.eq(loading)
+    with m.If(takes):
+        m.d.sync += index.eq(index + 1)
+        with m.If(index == lookup(m, [size - 1 for size in sizes], number, "last_index")):
+            m.d.sync += [index.eq(0), number.eq(number + 1)]
+            with m.If(number == len(sizes) - 1):
+                m.d.sync += [number.eq(0), loading.eq(0)]
+
+    word = block.reload.payload[: max(table.initial.format.width for table in tables)]
+    data, at = register(m, word, "write_data"), register(m, index, "write_index")
+    writes = {
+        table.name: Writes(register(m, takes & (number == place), f"write_{table.name}", reset=True), at, data)
+        for place, table in enumerate(tables)
+    }
+    return wire(m, ~is_closed & ~loading & (is_open | ~requested), "may_take"), writes
+
+
+class Coefficients:
+    """The numbers of a table, in the order of its flattened codes. A reset leaves them as they are.
+
+    `m` must be a module that never stalls, or writes would be lost.
+    """
+
+    def __init__(self, m: Module, name: str, initial: FixedArray, writes: Writes | None) -> None:
+        self._m, self._name, self._writes = m, name, writes
+        self._codes, self._shape = initial.codes.ravel().tolist(), shape_of(initial.format)
+        self._registers: dict[int, Signal] = {}
+
+    def select(self, indices: Sequence[int | None], address: Value) -> Value:
+        """The number `indices[address]`, within the clock. None stands for zero."""
+        if not self._writes:
+            codes = [0 if index is None else self._codes[index] for index in indices]
+            return Const(codes[0]) if len(set(codes)) == 1 else lookup(self._m, codes, address, self._name)
+        present = [index for index in indices if index is not None]
+        if len(present) == len(indices) and len(set(present)) >= _LEAST_RAM_ROWS:
+            return self._from_ram(present, address, self._writes)
+        options = [Const(0) if index is None else self._register(index, self._writes) for index in indices]
+        return multiplex(self._m, options, address, self._name)
+
+    def _register(self, index: int, writes: Writes) -> Signal:
+        if index not in self._registers:
+            held = Signal(self._shape, name=f"{self._name}{index}", init=self._codes[index], reset_less=True)
+            with self._m.If(writes.enable & (writes.index == index)):
+                self._m.d.sync += held.eq(writes.data)
+            self._registers[index] = held
+        return self._registers[index]
+
+    def _from_ram(self, indices: Sequence[int], address: Value, writes: Writes) -> Value:
+        """Each bit of the address must stand for one bit of the index, or for none."""
+        m, flips = self._m, [indices[1 << bit] ^ indices[0] for bit in range((len(indices) - 1).bit_length())]
+        init = [self._codes[index] for index in dict.fromkeys(indices)]
+        ram = Memory(shape=self._shape, depth=len(init), init=init)
+        m.submodules += ram
+        writer, reader = ram.write_port(), ram.read_port(domain="comb")
+        others = (1 << len(writes.index)) - 1 - sum(flips)
+        m.d.comb += [
+            writer.en.eq(writes.enable & (writes.index & others == indices[0])),
+            writer.addr.eq(Cat(writes.index[flip.bit_length() - 1] for flip in flips if flip)),
+            writer.data.eq(writes.data),
+            reader.addr.eq(Cat(address[bit] for bit, flip in enumerate(flips) if flip)),
+        ]
+        return reader.data

@@ -1,0 +1,114 @@
+"""Streams that come in frames. `last` marks the final beat of each; without it, the frame goes on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from fxmodem.models.arrays import Beats
+
+
+def _rows(beats: Beats, start: int, stop: int | None = None) -> Beats:
+    return {name: values[start:stop] for name, values in beats.items()}
+
+
+def joined(*pieces: Beats) -> Beats:
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def frame_pieces(beats: Beats) -> Iterator[tuple[Beats, bool]]:
+    """The beats of each frame without `last`, and whether it ends here. The final piece is open, and may be empty."""
+    data, start = {name: values for name, values in beats.items() if name != "last"}, 0
+    for end in np.flatnonzero(beats.get("last", ())).tolist():
+        yield _rows(data, start, end + 1), True
+        start = end + 1
+    yield _rows(data, start), False
+
+
+def last_flags(count: int, ended: bool = True) -> NDArray[np.bool_]:
+    flags = np.zeros(count, bool)
+    flags[-1:] = ended
+    return flags
+
+
+class WindowedDetector(ABC):
+    """Gives `llr0`, `llr1`, … for each `sample`, by windows that are counted from the start of the frame.
+
+    A window also sees `training` symbols on either side. While its frame is open, the output is
+    `lag` ≥ `window` + `training` beats behind the input.
+    """
+
+    def __init__(self, window: int, training: int, lag: int, bits: int, dtype: DTypeLike) -> None:
+        self._window, self._training, self._lag, self._bits, self._dtype = window, training, lag, bits, dtype
+        self._held: Beats = {}
+        self._seen = 0
+
+    @abstractmethod
+    def solve(self, inputs: Beats, origin: int, first: int, out: NDArray[Any]) -> None:
+        """Fill `out`, a row a bit, with the frame's symbols from `first`.
+
+        `inputs` start at its symbol `origin`. They end before a window has seen all it may only if the frame does.
+        """
+
+    def between_frames(self) -> None:  # noqa: B027
+        """Called when a frame has ended."""
+
+    def process(self, beats: Beats) -> Beats:
+        most = len(beats["sample"]) + min(self._seen, self._lag)
+        llrs, last, count = np.empty((self._bits, most), self._dtype), np.zeros(most, bool), 0
+        for piece, ended in frame_pieces(beats):
+            count += self._feed(piece, ended, llrs[:, count:])
+            if ended:
+                last[count - 1] = True
+                self.between_frames()
+        return {**{f"llr{bit}": row[:count] for bit, row in enumerate(llrs)}, "last": last[:count]}
+
+    def _feed(self, piece: Beats, ended: bool, out: NDArray[Any]) -> int:
+        before, seen = self._seen, self._seen + len(piece["sample"])
+        if seen == before:
+            return 0
+        first, due = max(before - self._lag, 0), seen if ended else max(seen - self._lag, 0)
+        inputs, origin, done = piece, before, first
+        if before:
+            # Of a long piece, only as much is copied as the windows across the join need.
+            seam = -(-(before + self._training) // self._window) * self._window
+            is_long = seam + self._training < due
+            held = joined(self._held, _rows(piece, 0, seam + self._training - before if is_long else None))
+            if is_long:
+                self.solve(held, self._needed_from(first), first, out[:, : seam - first])
+                done = seam
+            else:
+                inputs, origin = held, self._needed_from(first)
+        if done < due:
+            self.solve(inputs, origin, done, out[:, done - first : due - first])
+        self._seen = 0 if ended else seen
+        self._held = {} if ended else joined(_rows(inputs, self._needed_from(due) - origin))
+        return due - first
+
+    def _needed_from(self, symbol: int) -> int:
+        return max(symbol // self._window * self._window - self._training, 0)
+
+
+class AlignedFilter:
+    """A filter on `sample` that starts each frame from rest, and whose `delay` is taken out.
+
+    `start` gives the filter's `process` for a new frame.
+    """
+
+    def __init__(self, start: Callable[[], Callable[[Beats], Beats]], delay: int) -> None:
+        self._start, self._delay = start, delay
+        self._filter: Callable[[Beats], Beats] | None = None
+        self._to_skip = delay
+
+    def feed(self, samples: NDArray[Any], ended: bool) -> Beats:
+        """Filter a piece of one frame."""
+        process = self._filter or self._start()
+        is_open = not ended and bool(self._filter or len(samples))
+        if ended:
+            samples = np.concatenate([samples, np.zeros((self._delay, *samples.shape[1:]), samples.dtype)])
+        filtered = process({"sample": samples})["sample"][self._to_skip :]
+        self._to_skip = max(self._to_skip - len(samples), 0) if is_open else self._delay
+        self._filter = process if is_open else None
+        return {"sample": filtered, "last": last_flags(len(filtered), ended)}
