@@ -82,8 +82,8 @@ def against_peers(library):
         codes = frame(params, FRAME)
         in_c, table = plain_c(library, params, codes), lanes.maxstar_table(params.correction, np.int16)
 
-        def ours(params=params, codes=codes):
-            return BcjrModel(params).process(codes)
+        def ours(model=BcjrModel(params), codes=codes):  # noqa: B008
+            return model.process(codes)
 
         assert np.array_equal(list(ours().values())[:-1], in_c())
         code = komm.ConvolutionalCode(generators)

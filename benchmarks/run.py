@@ -1,11 +1,12 @@
 """Speed as ratios to a peer, measured in the same run. Each pair is first checked to agree."""
 
 import platform
-import timeit
 
+import bcjr
 import numpy as np
 from apytypes import APyFixedArray
 from fxpmath import Fxp
+from timing import best_times
 
 from fxmodem import load_design
 from fxmodem.fixed import quantize
@@ -14,12 +15,6 @@ from fxmodem.models.phase import wrap_quadrant
 from fxmodem.sim import scenarios
 from fxmodem.sim.cosim import Cosimulation
 from fxmodem.sim.harness import RtlModel
-
-
-def best_times(*functions, rounds=7, burst=1):
-    """The least time of each. They take turns of `burst` calls, so that a busy spell slows all alike."""
-    turns = [[min(timeit.repeat(function, number=1, repeat=burst)) for function in functions] for _ in range(rounds)]
-    return np.min(turns, axis=0)
 
 
 def quantising():
@@ -103,6 +98,8 @@ def main():
                 f"| {task} | {peer} | {ours * 1e9:,.1f} | {theirs * 1e9:,.1f} | {theirs / ours:,.1f} |",
                 flush=True,
             )
+    print()
+    bcjr.main()
 
 
 if __name__ == "__main__":

@@ -21,7 +21,9 @@ def joined(*pieces: Beats) -> Beats:
 def frame_pieces(beats: Beats) -> Iterator[tuple[Beats, bool]]:
     """The beats of each frame without `last`, and whether it ends here. The final piece is open, and may be empty."""
     data, start = {name: values for name, values in beats.items() if name != "last"}, 0
-    for end in np.flatnonzero(beats.get("last", ())).tolist():
+    # Ends are rare, and argmax is NumPy's fastest way past a long run of false.
+    last = np.asarray(beats.get("last", ()), bool)
+    while start < len(last) and last[end := start + int(last[start:].argmax())]:
         yield _rows(data, start, end + 1), True
         start = end + 1
     yield _rows(data, start), False

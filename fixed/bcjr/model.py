@@ -82,13 +82,10 @@ class BcjrModel(WindowedDetector):
             begin = max(start - start % window - how.training, origin)
             rows = slice(begin - origin, stop + -stop % window + how.training - origin)
             z, priors = np.ascontiguousarray(inputs["sample"][rows]), self._priors(inputs, rows)
-            llrs = np.empty((len(out), stop - start), out.dtype)
+            llrs = out[:, start - first : stop - first]
             if lanes and in_lanes:
-                saturated = vector.detect(z, priors, begin, start, how, lanes, llrs)
-            else:
-                saturated = reference.detect(z.astype(np.int64), priors, begin, start, how, llrs)
-            out[:, start - first : stop - first] = llrs
-            return saturated
+                return vector.detect(z, priors, begin, start, how, lanes, llrs)
+            return reference.detect(z.astype(np.int64), priors, begin, start, how, llrs)
 
         # Near the start of a frame fewer symbols interfere, and near its end a window is cut short.
         low = min(max(-(-(how.training + how.memory) // window) * window, first), last)

@@ -1,7 +1,7 @@
 """The forward and backward recursions over one window in each SIMD lane: the product's hottest loops.
 
 Each takes `symbols`, with a vector for each step and point, of which the training starts at step `first`.
-It leaves in `posteriors` a vector for each step of the window and each state, and uses the row after as scrap.
+`posteriors` or `kept` has a vector for each step of the window and each state, and one more row as scrap.
 `weights` is the interference by direction, state, and the other symbol of the branch.
 """
 
@@ -22,16 +22,38 @@ def _place(done: int, backward: int, training: int) -> tuple[int, int]:
     return k, k - training if done >= training else 2 * training
 
 
+@inline
+def _store_four(out: Words, at: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+    store(out, at, a)
+    store(out, at + COUNT, b)
+    store(out, at + 2 * COUNT, c)
+    store(out, at + 3 * COUNT, d)
+
+
+@inline
+def _add_four(kept: Words, at: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    return (
+        a + load(kept, at),
+        b + load(kept, at + COUNT),
+        c + load(kept, at + 2 * COUNT),
+        d + load(kept, at + 3 * COUNT),
+    )
+
+
 @kernel
 def four_binary_states(
-    symbols: Words, first: int, training: int, weights: Words, table: Words, posteriors: Words
+    symbols: Words, first: int, training: int, weights: Words, table: Words, kept: Words, ratios: Words
 ) -> None:
-    """The metrics stay in registers. Both directions run at once, as each step must wait for the one before."""
+    """The metrics stay in registers, and it goes on to the LLRs.
+
+    Both directions run at once, as each step must wait for the one before. Once they have met, each finds
+    the other's metrics in `kept`.
+    """
     use_wide_vectors()
-    head, last, row = load(table, 0), 4 * training - 1, 4 * COUNT
+    head, last = load(table, 0), 4 * training - 1
     a0 = a1 = load(symbols, 2 * first * COUNT)
     b0 = b1 = load(symbols, 2 * (first + last) * COUNT)
-    a2 = a3 = b2 = b3 = zero = a0 - a0
+    a2 = a3 = b2 = b3 = a0 - a0
     for done in range(1, 3 * training):
         f0, f1 = _pair(a0, a1, weights, 0, head, table), _pair(a2, a3, weights, 2, head, table)
         a2, a3 = _pair(a0, a1, weights, 4, head, table), _pair(a2, a3, weights, 6, head, table)
@@ -41,17 +63,51 @@ def four_binary_states(
         r0, r1 = _pair(b0, b2, weights, 8, head, table), _pair(b0, b2, weights, 10, head, table)
         b2, b3 = _pair(b1, b3, weights, 12, head, table), _pair(b1, b3, weights, 14, head, table)
         b0, b1 = r0 + own, r1 + own
-        if done >= training:
-            # Until the two meet, each is the first to reach its row.
-            met, ahead, behind = done >= 2 * training, (done - training) * row, (last - training - done) * row
-            store(posteriors, ahead, f0 + (load(posteriors, ahead) if met else zero))
-            store(posteriors, ahead + COUNT, f1 + (load(posteriors, ahead + COUNT) if met else zero))
-            store(posteriors, ahead + 2 * COUNT, a2 + (load(posteriors, ahead + 2 * COUNT) if met else zero))
-            store(posteriors, ahead + 3 * COUNT, a3 + (load(posteriors, ahead + 3 * COUNT) if met else zero))
-            store(posteriors, behind, b0 + (load(posteriors, behind) if met else zero))
-            store(posteriors, behind + COUNT, b1 + (load(posteriors, behind + COUNT) if met else zero))
-            store(posteriors, behind + 2 * COUNT, b2 + (load(posteriors, behind + 2 * COUNT) if met else zero))
-            store(posteriors, behind + 3 * COUNT, b3 + (load(posteriors, behind + 3 * COUNT) if met else zero))
+        ahead, behind = done - training, last - training - done
+        if ahead >= training:
+            p, q, r, s = _add_four(kept, 4 * ahead * COUNT, f0, f1, a2, a3)
+            store(ratios, (first + ahead) * COUNT, maxstar(p, q, head, table) - maxstar(r, s, head, table))
+            p, q, r, s = _add_four(kept, 4 * behind * COUNT, b0, b1, b2, b3)
+            store(ratios, (first + behind) * COUNT, maxstar(p, q, head, table) - maxstar(r, s, head, table))
+        elif ahead >= 0:
+            _store_four(kept, 4 * ahead * COUNT, f0, f1, a2, a3)
+            _store_four(kept, 4 * behind * COUNT, b0, b1, b2, b3)
+
+
+@inline
+def _four(a: Lanes, b: Lanes, c: Lanes, d: Lanes, weights: Words, branch: int, head: Lanes, table: Words) -> Lanes:
+    return maxstar(
+        _pair(a, b, weights, branch, head, table), _pair(c, d, weights, branch + 2, head, table), head, table
+    )
+
+
+@kernel
+def four_points(
+    symbols: Words, first: int, training: int, weights: Words, table: Words, kept: Words, ratios: Words
+) -> None:
+    """As `four_binary_states`, for a memory of one, but one direction after the other."""
+    use_wide_vectors()
+    head = load(table, 0)
+    zero = head - head
+    for backward in range(2):
+        a = b = c = d = zero
+        for done in range(3 * training):
+            k, row = _place(done, backward, training)
+            if done:
+                branch = 16 * backward
+                a, b, c, d = (
+                    _four(a, b, c, d, weights, branch, head, table),
+                    _four(a, b, c, d, weights, branch + 4, head, table),
+                    _four(a, b, c, d, weights, branch + 8, head, table),
+                    _four(a, b, c, d, weights, branch + 12, head, table),
+                )
+            if not backward:
+                _store_four(kept, 4 * row * COUNT, a, b, c, d)
+            a, b, c, d = _add_four(symbols, 4 * (first + k) * COUNT, a, b, c, d)
+            if backward and done >= training:
+                p, q, r, s = _add_four(kept, 4 * row * COUNT, a, b, c, d)
+                store(ratios, 2 * (first + row) * COUNT, maxstar(p, q, head, table) - maxstar(r, s, head, table))
+                store(ratios, (2 * (first + row) + 1) * COUNT, maxstar(p, r, head, table) - maxstar(q, s, head, table))
 
 
 @inline

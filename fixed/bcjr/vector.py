@@ -124,16 +124,20 @@ def detect(z: Words, priors: Codes, origin: int, first: int, how: Arithmetic, ta
                     lanes.transpose(in_order, k, run, symbols, (k * size + point) * COUNT, size * COUNT, spare)
             for k in range(0, run, window):
                 if size == 2 and how.memory == 2:
-                    recursions.four_binary_states(symbols, k, training, weights, table, posteriors)
+                    recursions.four_binary_states(symbols, k, training, weights, table, posteriors, ratios)
+                elif size == 4 and how.memory == 1:
+                    recursions.four_points(symbols, k, training, weights, table, posteriors, ratios)
                 else:
                     recursions.any_trellis(symbols, k, shape, weights, table, work, posteriors)
-                _bit_ratios(posteriors, k, shape, table, work, ratios)
+                    _bit_ratios(posteriors, k, shape, table, work, ratios)
             for bit in range(bits):
                 # From the end, so that what a square spills into the next lane's run is overwritten.
                 for k in range((run - 1) // COUNT * COUNT, -1, -COUNT):
                     lanes.transpose(ratios, (k * bits + bit) * COUNT, bits * COUNT, in_order, k, run, spare)
                 index = rail * bits + bit
                 prior = priors[index, low - origin : high - origin] if len(priors) else no_priors
-                _finish(in_order[low - begin :], prior, how, out[index, low - first : high - first])
+                _finish(
+                    in_order[low - begin :], prior, how, np.ascontiguousarray(out[index, low - first : high - first])
+                )
         begin, left = begin + count, left - count // window
     return saturated

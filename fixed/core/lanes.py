@@ -127,7 +127,7 @@ def maxstar_table(correction: Codes, dtype: type[np.int16] | type[np.int32]) -> 
     followed by the differences at which it falls.
     """
     if _CAN_PERMUTE and dtype is np.int16 and len(correction) <= COUNT:
-        return np.pad(correction, (0, COUNT - len(correction))).astype(dtype)
+        return np.append(correction, [0] * COUNT)[:COUNT].astype(dtype)
     steps = (correction > np.arange(correction[0])[:, None]).sum(axis=1)
     return np.pad(steps, (COUNT + 1, 0)).astype(dtype)
 
