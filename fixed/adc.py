@@ -9,7 +9,8 @@ import pydantic
 
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format, Overflow, Rounding
-from fxmodem.fixed.core.params import Params, QamName, Signal
+from fxmodem.fixed.core.kinds import QamName
+from fxmodem.fixed.core.params import Params, Signal
 from fxmodem.fixed.core.port import Field, Port
 from fxmodem.models import adc
 from fxmodem.models.arrays import Beats

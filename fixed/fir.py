@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pydantic
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.kinds import MOST_TAPS, Taps, complex_taps
 from fxmodem.fixed.core.params import Params, Signal
 from fxmodem.fixed.core.port import Field, Port
 from fxmodem.models.arrays import Beats, BlockCutter, Codes
@@ -19,44 +20,8 @@ from fxmodem.models.errors import InputError
 from fxmodem.models.jit import kernel, use_wide_vectors
 from fxmodem.models.pulses import RootRaisedCosine
 
-MOST_TAPS = 1024
 _TILE = 1024
 _DSP_BITS = 18
-
-
-def read_taps(given: object, limit: float = 1e6) -> object:
-    def is_number(value: object) -> bool:
-        return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= limit
-
-    if given is None:
-        return None
-    values = given.tolist() if isinstance(given, np.ndarray) else given
-    if not isinstance(values, list | tuple) or not 1 <= len(values) <= MOST_TAPS:
-        raise ValueError(f"it must be a list of 1 to {MOST_TAPS} taps")
-    taps: list[Any] = []
-    for index, value in enumerate(values):
-        parts: Any = (value.real, value.imag) if isinstance(value, complex) else value
-        if is_number(parts):
-            taps.append(float(parts))
-        elif isinstance(parts, list | tuple) and len(parts) == 2 and all(map(is_number, parts)):
-            taps.append(tuple(map(float, parts)))
-        else:
-            raise ValueError(f"tap {index} must be a number within ±{limit:g}, or a pair [re, im] of them")
-    if max(float(np.max(np.abs(tap))) for tap in taps) < 1e-6:
-        raise ValueError("every tap is zero, or below 1e-6")
-    return tuple(taps)
-
-
-Taps = Annotated[
-    tuple[float | tuple[float, float], ...] | None, pydantic.BeforeValidator(lambda given: read_taps(given))
-]
-"""Real taps as numbers, and complex ones as [re, im] pairs."""
-
-
-def complex_taps(taps: Sequence[float | tuple[float, float]]) -> NDArray[Any]:
-    """`Taps` as an array, which is complex only if some tap is."""
-    values = np.array([complex(*tap) if isinstance(tap, tuple) else tap for tap in taps])
-    return values if values.imag.any() else values.real
 
 
 def _integer_bits(peak: float) -> int:
@@ -128,7 +93,12 @@ class FirParams(Params):
 
     @property
     def taps_a_phase(self) -> int:
-        return math.ceil(len(self.ideal_taps) / self.phases)
+        return math.ceil(len(self.ideal_taps) / self.phases / self.filters)
+
+    @property
+    def filters(self) -> int:
+        """So many share the input, each with an equal run of the taps and an output field."""
+        return 1
 
     @property
     def pairs_taps(self) -> bool:

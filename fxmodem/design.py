@@ -126,11 +126,16 @@ def _read_document(source: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{source!s}: is neither a design file nor a block. {suggest(str(source), CATALOGUE)}")
     text = read_text(path, _MOST_CHARACTERS)
     try:
-        return tomllib.loads(text)
+        document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: is not valid TOML: {error}. Text needs straight quotes, and decimals a point."
         ) from None
+    # A design names its files from its own folder.
+    for name, value in settings.items() if isinstance(settings := document.get("params"), dict) else ():
+        if name.endswith("_file") and isinstance(value, str) and value:
+            settings[name] = str(path.parent / value)
+    return document
 
 
 def _default_name(block: Block[Any], params: Params) -> str:
@@ -149,7 +154,7 @@ def _check(document: dict[str, Any]) -> Design:
     block = CATALOGUE[top.block]
     if "formats" in top.params:
         raise InputError("params.formats is not a setting. Put formats under [formats].")
-    params = block.params_type(top.formats, **top.params)
+    params = block.params_type(top.formats, **block.prepare(top.params))
     loss = block.default_budget if budget.loss is None else budget.loss
     name = top.name or _default_name(block, params)
     return Design(block, params, name, top.seed, loss, PARTS[target.part], target.clock_mhz)

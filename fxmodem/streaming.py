@@ -15,7 +15,7 @@ from fxmodem.design import Design
 from fxmodem.files.output import column_name, output_files, write_output
 from fxmodem.files.recording import Recording, open_recording
 from fxmodem.fixed.core.port import Port, beat_count
-from fxmodem.models.arrays import Beats
+from fxmodem.models.arrays import Beats, BlockCutter
 from fxmodem.models.errors import InputError, choose
 from fxmodem.models.frames import last_flags
 from fxmodem.sim.compare import compare
@@ -54,6 +54,7 @@ class _Run:
             log.info("Compiling with verilator")
             self._rtl = RtlModel(exported, design.params)
         self.samples = self.rows = self.mismatches = 0
+        self._is_first = True
         self.message: str | None = None
 
     @property
@@ -62,8 +63,11 @@ class _Run:
 
     def _inputs(self, piece: Beats, is_final: bool) -> Beats:
         params, samples = self._design.params, piece["sample"]
-        first, *others = params.input_port.data_fields
-        if not self.samples and first.kind == "complex" and not np.iscomplexobj(samples):
+        (first, *later), others = (
+            params.input_port.data_fields[: samples.shape[1]],
+            params.input_port.data_fields[samples.shape[1] :],
+        )
+        if self._is_first and first.kind == "complex" and not np.iscomplexobj(samples):
             log.warning(f"{self._recording.path} holds real samples, so Q is 0.")
         if not float(abs(samples).max(initial=0)) * abs(self._gain) < _LARGEST:
             raise InputError(f"{self._recording.path}: with the gain, samples exceed {_LARGEST:g}. Lower --gain.")
@@ -72,22 +76,24 @@ class _Run:
                 f"{self._recording.path}: holds complex samples, and this design takes real ones. "
                 f"Give a column named {first.name}."
             )
-        scaled = samples * self._gain
-        inputs = {first.name: scaled.astype(np.complex128, copy=False) if first.kind == "complex" else scaled.real}
+        scaled = (samples * self._gain).astype(np.complex128) if first.kind == "complex" else samples.real * self._gain
+        inputs = {field.name: column for field, column in zip([first, *later], scaled.T, strict=True)}
         held = self._design.block.held_inputs(params)
         for field in others:
             if (column := piece.get(column_name(field))) is None:
                 lack = f"{self._recording.path} has no column {column_name(field)}"
                 if field.name not in held:
                     raise InputError(f"{lack}. Add it, under a header that names it.")
-                if not self.samples:
+                if self._is_first:
                     log.warning(f"{lack}, so the setting is used.")
                 inputs[field.name] = np.full(len(samples), held[field.name])
             else:
                 scale = {"angle": math.radians(1), "llr": 1.0}.get(field.kind, self._gain)
-                inputs[field.name] = column * scale
+                inputs[field.name] = column[:, 0] * scale
         if params.input_port.is_framed:
-            inputs["last"] = last_flags(len(samples), is_final) | (piece.get("last", 0) != 0)
+            inputs["last"] = last_flags(len(samples), is_final) | (
+                piece["last"].any(axis=1) if "last" in piece else False
+            )
         return inputs
 
     def _process(self, inputs: Beats) -> Beats:
@@ -104,15 +110,22 @@ class _Run:
             self.mismatches += wrong
         return params.output_port.decode(outputs)
 
-    def __iter__(self) -> Iterator[Beats]:
-        pieces = (piece for piece in self._recording if len(piece["sample"]))
-        for piece, following in pairwise(chain(pieces, [{}])):
-            outputs = self._process(self._inputs(piece, is_final=not following))
+    def _beats(self) -> Iterator[Beats]:
+        """The recording's columns, with a row for the samples of each beat."""
+        cutter = BlockCutter(self._design.params.samples_a_beat)
+        for piece in self._recording:
             self.samples += len(piece["sample"])
+            if beat_count(beats := cutter.cut(piece)):
+                yield beats
+
+    def __iter__(self) -> Iterator[Beats]:
+        for piece, following in pairwise(chain(self._beats(), [{}])):
+            outputs = self._process(self._inputs(piece, is_final=not following))
+            self._is_first = False
             self.rows += beat_count(outputs)
             log.debug(f"{self.samples} samples")
             yield outputs
-        group = self._design.params.group[0]
+        group = self._design.params.group[0] * self._design.params.samples_a_beat
         if not self.rows:
             needs = (
                 f"one output takes {group}. Give a longer file, or a shorter block"
@@ -148,7 +161,7 @@ def run(
         level = design.block.input_level(params)
         gain = 1.0 if level is None else _measured_gain(recording, level)
     state = _Run(design, recording, model, gain)
-    rate = recording.sample_rate and recording.sample_rate * params.group[1] / params.group[0]
+    rate = recording.sample_rate and recording.sample_rate * params.group[1] / params.group[0] / params.samples_a_beat
     write_output(Path(output), Port(*params.output_port.data_fields), state, rate)
     return {
         "ok": not state.mismatches,

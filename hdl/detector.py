@@ -31,7 +31,7 @@ class Detector(StreamComponent):
         m.d.comb += [
             front.i.valid.eq(flushing | self.i.valid & may_take),
             self.i.ready.eq(front.i.ready & ~flushing & may_take),
-            pushed.sample.eq(Mux(flushing, 0, self.i.payload.sample.as_value())),
+            pushed.as_value()[:-2].eq(Mux(flushing, 0, self.i.payload.as_value()[:-1])),
             pushed.keep.eq((early == 0) & (zeros <= delay)),
             pushed.last.eq(is_last),
         ]
@@ -47,7 +47,7 @@ class Detector(StreamComponent):
         m.d.comb += [
             bcjr.i.valid.eq(front.o.valid & filtered.keep),
             front.o.ready.eq(bcjr.i.ready | ~filtered.keep),
-            bcjr.i.payload.sample.eq(filtered.sample),
+            bcjr.i.payload.as_value()[:-1].eq(filtered.as_value()[:-2]),
             bcjr.i.payload.last.eq(filtered.last),
             self.o.valid.eq(bcjr.o.valid),
             self.o.payload.eq(bcjr.o.payload),

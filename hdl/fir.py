@@ -1,7 +1,7 @@
 """RTL of the FIR filter: polyphase, and folded onto fewer multipliers."""
 
 import math
-from itertools import zip_longest
+from itertools import product, zip_longest
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
@@ -17,7 +17,7 @@ class Fir(StreamComponent):
     """Filters `sample`. Each input takes `interpolation` × `fold` clocks, one for each row of coefficients.
 
     On a clock, every lane multiplies one sample of the delay line by one coefficient; a tree adds the
-    lanes, and an accumulator the clocks that make up an output. Fields after `sample` ride along.
+    lanes, and an accumulator the clocks that make up an output. Fields after the samples ride along.
     `writes`, if given, change the taps.
     """
 
@@ -39,9 +39,9 @@ class Fir(StreamComponent):
         pipe, ready, weights = self._issue(datapath, Coefficients(m, "tap", params.coefficients, self._writes))
         terms = self._products(pipe, weights)
         while True:
-            pipe.stage(**{f"{part}{n}": self._narrowed(term) for part in terms for n, term in enumerate(terms[part])})
-            terms = {part: [pipe[f"{part}{n}"] for n in range(len(terms[part]))] for part in terms}
-            if len(terms["i"]) == 1:
+            pipe.stage(**{f"{part}_{n}": self._narrowed(term) for part in terms for n, term in enumerate(terms[part])})
+            terms = {part: [pipe[f"{part}_{n}"] for n in range(len(terms[part]))] for part in terms}
+            if len(terms["i0"]) == 1:
                 break
             terms = {
                 part: [a if b is None else a + b for a, b in zip_longest(row[::2], row[1::2])]
@@ -50,7 +50,7 @@ class Fir(StreamComponent):
 
         totals = {}
         for part in self._parts:
-            total, addend = Signal(shape_of(params.total), name=f"total_{part}", reset_less=True), pipe[f"{part}0"]
+            total, addend = Signal(shape_of(params.total), name=f"total_{part}", reset_less=True), pipe[f"{part}_0"]
             first = pipe["first"]
             with datapath.If(pipe.valid):
                 datapath.d.sync += total.eq(
@@ -73,8 +73,8 @@ class Fir(StreamComponent):
         return resize(term, shape_of(self.params.total)) if len(term) > self.params.total.width else term
 
     @property
-    def _parts(self) -> str:
-        return "iq" if self.params.gives_complex else "i"
+    def _parts(self) -> list[str]:
+        return [f"{part}{n}" for n in range(self.params.filters) for part in "iq"[: 1 + self.params.gives_complex]]
 
     def _issue(self, m: Module, taps: Coefficients) -> tuple[Pipeline, Value, list[list[Value]]]:
         """A pipeline that holds each lane's sample, whether an input can be taken, and each lane's coefficient."""
@@ -91,8 +91,11 @@ class Fir(StreamComponent):
                 m.d.sync += phase.eq(wrapping_increment(phase, params.phases))
 
         # The line is reset, as the filter starts from rest.
-        incoming = Value.cast(self.i.payload.sample)
-        others = self.i.payload.as_value()[len(incoming) :]
+        newest_first = [
+            Value.cast(self.i.payload[f.name]) for f in params.input_port.fields[: params.samples_a_beat][::-1]
+        ]
+        incoming = newest_first[0]
+        others = self.i.payload.as_value()[len(incoming) * len(newest_first) :]
         riders = Signal(len(others), reset_less=True)
         line = [
             Signal(len(incoming), name=f"line_{n}") for n in range((params.taps_a_phase - 1) * params.decimation + 1)
@@ -100,7 +103,7 @@ class Fir(StreamComponent):
         with m.If(ready):
             m.d.sync += busy.eq(self.i.valid)
             with m.If(self.i.valid):
-                m.d.sync += [later.eq(earlier) for later, earlier in zip(line, [incoming, *line], strict=False)]
+                m.d.sync += [later.eq(earlier) for later, earlier in zip(line, [*newest_first, *line], strict=False)]
                 m.d.sync += riders.eq(others)
 
         decimates = params.decimation > 1
@@ -122,7 +125,13 @@ class Fir(StreamComponent):
             for start, part in zip(range(0, len(incoming), width), "iq", strict=False):
                 first, *second = (each[start : start + width].as_signed() for each in chosen)
                 operands[f"{part}_of_{lane}"] = first + second[0] if second else first
-            columns = ([None if n is None else n * parts + part for n in self._column(lane)] for part in range(parts))
+        for first_tap, lane in product(
+            range(0, len(params.ideal_taps), len(params.ideal_taps) // params.filters), range(self._lanes)
+        ):
+            columns = (
+                [None if n is None else (first_tap + n) * parts + part for n in self._column(lane)]
+                for part in range(parts)
+            )
             weight = [taps.select(column, row) for column in columns]
             weight += [Const(-each.value) if isinstance(each, Const) else -each for each in weight[1:]]
             is_steady = [isinstance(each, Const) or (n < parts and not len(row)) for n, each in enumerate(weight)]
@@ -133,7 +142,7 @@ class Fir(StreamComponent):
     def _column(self, lane: int) -> list[int | None]:
         """A lane's tap on each row. In decimation the newest sample, which comes last, takes tap 0."""
         params = self.params
-        count = params.multiplied if params.pairs_taps else len(params.ideal_taps)
+        count = params.multiplied if params.pairs_taps else len(params.ideal_taps) // params.filters
         phases = range(params.phases)[:: -1 if params.decimation > 1 else 1]
         indices = (
             phase + params.phases * (lane * params.fold + turn) for phase in phases for turn in range(params.fold)
@@ -143,13 +152,14 @@ class Fir(StreamComponent):
     def _products(self, pipe: Pipeline, weights: list[list[Value]]) -> dict[str, list[Value]]:
         """The terms of each part of the output. A complex weight is its two parts, and the second negated."""
         terms: dict[str, list[Value]] = {part: [] for part in self._parts}
-        for lane, (real, *imaginary) in enumerate(weights):
+        for index, (real, *imaginary) in enumerate(weights):
+            number, lane = divmod(index, self._lanes)
             i, q = pipe[f"i_of_{lane}"], pipe[f"q_of_{lane}"] if self.params.samples == "complex" else None
-            terms["i"].append(multiply(i, real))
+            terms[f"i{number}"].append(multiply(i, real))
             if q is not None:
-                terms["q"].append(multiply(q, real))
+                terms[f"q{number}"].append(multiply(q, real))
             if imaginary:
-                terms["q"].append(multiply(i, imaginary[0]))
+                terms[f"q{number}"].append(multiply(i, imaginary[0]))
                 if q is not None:
-                    terms["i"].append(multiply(q, imaginary[1]))
+                    terms[f"i{number}"].append(multiply(q, imaginary[1]))
         return terms

@@ -14,6 +14,11 @@ Beats = dict[str, NDArray[Any]]
 """A stretch of a stream: one array a field, one row a beat."""
 
 
+def magnitude(values: NDArray[Any]) -> Floats:
+    """`abs`, with a type that says the result is real."""
+    return np.asarray(np.abs(values), np.float64)
+
+
 class BlockCutter:
     """Hands on whole blocks of a stream and keeps the remainder for the next call."""
 

@@ -11,7 +11,7 @@ from fxmodem.models.arrays import Codes, Complexes
 from fxmodem.models.errors import InputError, choose
 
 QAM_SIZES = {"qpsk": 4, **{f"{size}qam": size for size in (4, 16, 32, 64, 128, 256, 512, 1024, 2048)}}
-_ALIASES = {"16apsk": "16apsk-3/4", "32apsk": "32apsk-3/4"}
+_ALIASES = {"16apsk": "16apsk-3/4", "32apsk": "32apsk-3/4", "64apsk": "64apsk-11/15"}
 
 
 @dataclass(frozen=True, eq=False)

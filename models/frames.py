@@ -29,6 +29,11 @@ def frame_pieces(beats: Beats) -> Iterator[tuple[Beats, bool]]:
     yield _rows(data, start), False
 
 
+def samples_of(beats: Beats) -> NDArray[Any]:
+    """A row a symbol: its sample, or its two."""
+    return np.stack([beats["sample"], beats["halfway"]], axis=1) if "halfway" in beats else beats["sample"]
+
+
 def last_flags(count: int, ended: bool = True) -> NDArray[np.bool_]:
     flags = np.zeros(count, bool)
     flags[-1:] = ended
@@ -48,8 +53,8 @@ class WindowedDetector(ABC):
         self._seen = 0
 
     @abstractmethod
-    def solve(self, inputs: Beats, origin: int, first: int, out: NDArray[Any]) -> None:
-        """Fill `out`, a row a bit, with the frame's symbols from `first`.
+    def solve(self, inputs: Beats, origin: int, symbols: range, out: NDArray[Any], shift: int) -> None:
+        """Put the LLRs of each of a frame's `symbols` k in column k + `shift` of `out`, which has a row a bit.
 
         `inputs` start at its symbol `origin`. They end before a window has seen all it may only if the frame does.
         """
@@ -61,13 +66,13 @@ class WindowedDetector(ABC):
         most = len(beats["sample"]) + min(self._seen, self._lag)
         llrs, last, count = np.empty((self._bits, most), self._dtype), np.zeros(most, bool), 0
         for piece, ended in frame_pieces(beats):
-            count += self._feed(piece, ended, llrs[:, count:])
+            count += self._feed(piece, ended, llrs, count)
             if ended:
                 last[count - 1] = True
                 self.between_frames()
         return {**{f"llr{bit}": row[:count] for bit, row in enumerate(llrs)}, "last": last[:count]}
 
-    def _feed(self, piece: Beats, ended: bool, out: NDArray[Any]) -> int:
+    def _feed(self, piece: Beats, ended: bool, out: NDArray[Any], count: int) -> int:
         before, seen = self._seen, self._seen + len(piece["sample"])
         if seen == before:
             return 0
@@ -79,12 +84,12 @@ class WindowedDetector(ABC):
             is_long = seam + self._training < due
             held = joined(self._held, _rows(piece, 0, seam + self._training - before if is_long else None))
             if is_long:
-                self.solve(held, self._needed_from(first), first, out[:, : seam - first])
+                self.solve(held, self._needed_from(first), range(first, seam), out, count - first)
                 done = seam
             else:
                 inputs, origin = held, self._needed_from(first)
         if done < due:
-            self.solve(inputs, origin, done, out[:, done - first : due - first])
+            self.solve(inputs, origin, range(done, due), out, count - first)
         self._seen = 0 if ended else seen
         self._held = {} if ended else joined(_rows(inputs, self._needed_from(due) - origin))
         return due - first

@@ -81,15 +81,17 @@ class _Bench:
         last = int(dut.m_axis_tlast.value) if self.is_framed else 0
         return last << len(dut.m_axis_tdata) | int(dut.m_axis_tdata.value)
 
-    def serve_reload(self, words: list[int], may_offer: bool) -> bool:
-        """Offer `words` one after another, and take each from the list. Returns whether one moved."""
+    def serve_reload(self, sets: list[list[int]], may_offer: bool) -> bool:
+        """Offer the words one after another, and take each from its list. Returns whether one moved."""
         dut = self.dut
         is_offered = bool(dut.s_axis_reload_tvalid.value)
         if moved := is_offered and bool(dut.s_axis_reload_tready.value):
-            words.pop(0)
+            sets[0].pop(0)
+            if not sets[0]:
+                sets.pop(0)
         if moved or not is_offered:
-            dut.s_axis_reload_tvalid.value = bool(words) and may_offer
-            dut.s_axis_reload_tdata.value = words[0] if words else 0
+            dut.s_axis_reload_tvalid.value = bool(sets) and may_offer
+            dut.s_axis_reload_tdata.value = sets[0][0] if sets else 0
         return moved
 
     async def play(self, scenario: dict[str, Any], seen: dict[str, Any]) -> None:
@@ -97,11 +99,11 @@ class _Bench:
         source_pauses, sink_pauses = (_random_pauses(rng, scenario[side]) for side in ("source_pauses", "sink_pauses"))
         inputs, due, cut = len(scenario["words"]), scenario["outputs"], scenario["cut_by_reset"]
         taken, given = seen["taken"], seen["given"]
-        width, reload = plan["ports"]["s_axis_tdata"], list(scenario["reload"])
+        width, sets, is_reloading = plan["ports"]["s_axis_tdata"], list(map(list, scenario["reloads"])), False
         self.source.send_nowait(AxiStreamFrame([word & (1 << width) - 1 for word in scenario["words"]]))
         offered, idle, refused, release = None, 0, 0, 0
         while self.clock < plan["stop_at"]:
-            finished = len(taken) == inputs and len(given) >= due
+            finished = len(taken) == inputs and len(given) >= due and not sets
             if (finished and idle > plan["quiet"]) or (cut and len(taken) == inputs):
                 return
             if len(given) > due:
@@ -126,10 +128,11 @@ class _Bench:
                 if dut.s_axis_tready.value:
                     taken.append(self.clock)
                     idle = refused = 0
-            # Only later words pause, so that the request is surely there when the first frame ends.
-            is_first = len(reload) == len(scenario["reload"])
-            if reload and taken and self.serve_reload(reload, rng.random() < 0.8 or is_first):
-                idle = 0
+            # The first word does not pause, so that the request is surely there when the first frame ends.
+            if sets and taken and self.serve_reload(sets, rng.random() < 0.8 or not is_reloading):
+                idle, is_reloading = 0, True
+                if len(sets) + len(seen["reloaded_after"]) < len(scenario["reloads"]):
+                    seen["reloaded_after"].append(len(taken))
             word = self.offered_word()
             if offered is not None and word != offered:
                 raise _FaultError("handshake", "a beat was withdrawn or changed before it was taken")
@@ -161,7 +164,7 @@ async def play_plan(dut: Any) -> None:
         Clock(dut.clk, CLOCK_NS, "ns").start(start_high=False)
         for index, scenario in enumerate(plan["scenarios"]):
             await bench.reset(1 if index else 2)
-            observed["scenarios"].append({"taken": [], "given": [], "words": []})
+            observed["scenarios"].append({"taken": [], "given": [], "words": [], "reloaded_after": []})
             await bench.play(scenario, observed["scenarios"][-1])
         observed["finished"] = True
     except _FaultError as fault:

@@ -95,7 +95,7 @@ class Cosimulation:
             "scenarios": [
                 {
                     **{name: value for name, value in vars(scenario).items() if name != "inputs"},
-                    "reload": params.reload_words(scenario.reload).tolist() if scenario.reload else [],
+                    "reloads": [params.reload_words(tables).tolist() for tables in scenario.reloads],
                     "seed": f"{self.seed} {scenario.name}",
                     "words": [int.from_bytes(row.tobytes(), "little") for row in inputs.pack(scenario.inputs)],
                     "outputs": params.output_count(beat_count(scenario.inputs), open_beats(scenario.inputs)),
@@ -150,7 +150,8 @@ class Cosimulation:
         for index, (scenario, seen) in enumerate(zip(planned, played, strict=False)):
             octets = b"".join(word.to_bytes(port.size, "little") for word in seen["words"])
             actual = port.unpack(np.frombuffer(octets, np.uint8).reshape(-1, port.size))
-            if first := self._count(scenario.name, len(seen["taken"]), scenario.expected(self.model()), actual):
+            expected = scenario.expected(self.model(), seen["reloaded_after"])
+            if first := self._count(scenario.name, len(seen["taken"]), expected, actual):
                 self._replay = planned[: index + 1], seen["given"][first.beat] + 2
         if observed["fault"] and not self._verdict.fault:
             fault, message = observed["fault"]

@@ -1,7 +1,8 @@
 """What co-simulation sends to a block, and how it stalls the two streams."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,15 +29,17 @@ class Scenario:
     sink_pauses: tuple[float, ...] = (0.0,)
     block_output: bool = False
     cut_by_reset: bool = False
-    reload: Mapping[str, Codes] | None = None
-    """Tables that are offered once the first beat has been taken."""
+    reloads: tuple[Mapping[str, Codes], ...] = ()
+    """Sets of tables that are offered one after another, once the first beat has been taken."""
 
-    def expected(self, model: Any) -> Beats:
-        if not self.reload:
-            return model.process(self.inputs)  # type: ignore[no-any-return]
-        first = model.process({name: values[:1] for name, values in self.inputs.items()})
-        model.reload(self.reload)
-        return joined(first, model.process({name: values[1:] for name, values in self.inputs.items()}))
+    def expected(self, model: Any, reloaded_after: Sequence[int] = ()) -> Beats:
+        """The model's output, if each set's last word was taken after so many input beats."""
+        pieces = []
+        for index, (start, stop) in enumerate(pairwise([0, *reloaded_after, beat_count(self.inputs)])):
+            if index:
+                model.reload(self.reloads[index - 1])
+            pieces.append(model.process({name: values[start:stop] for name, values in self.inputs.items()}))
+        return joined(*pieces)
 
 
 def _framed(beats: Beats, ends: Iterable[int]) -> Beats:
@@ -104,9 +107,15 @@ def bench_scenarios(params: Params, stimulus: Stimulus, count: int, rng: np.rand
     ]
     if params.tables:
         ranges = {table.name: (table.initial.format, table.initial.codes.shape) for table in params.tables}
-        tables = {name: rng.integers(f.min_code, f.max_code + 1, shape) for name, (f, shape) in ranges.items()}
+        # Without frames the stream goes on meanwhile, and a second set goes into the bank that the first freed.
+        sets, words = (1, 0) if params.input_port.is_framed else (2, sum(t.initial.codes.size for t in params.tables))
+        reloads = tuple(
+            {name: rng.integers(f.min_code, f.max_code + 1, shape) for name, (f, shape) in ranges.items()}
+            for _ in range(sets)
+        )
+        beats = typical(anywhere[2], -1, length=count + 3 * words)
         # Last, as a reset does not bring the old tables back.
-        planned.append(Scenario("reload", typical(anywhere[2], -1), (0.0, 0.1), (0.0, 0.3), reload=tables))
+        planned.append(Scenario("reload", beats, (0.0, 0.1), (0.0, 0.3), reloads=reloads))
     return planned
 
 

@@ -74,18 +74,18 @@ class BcjrModel(WindowedDetector):
             if self._vectorised and _fits_lanes(self.params, self._how):
                 self._lanes = vector.lane_tables(self._how, np.int16 if self._how.width <= 16 else np.int32)
 
-    def solve(self, inputs: Beats, origin: int, first: int, out: NDArray[Any]) -> None:
+    def solve(self, inputs: Beats, origin: int, symbols: range, out: NDArray[Any], shift: int) -> None:
         params, how, lanes, window = self.params, self._how, self._lanes, self.params.window
-        last, end = first + out.shape[1], origin + len(inputs["sample"])
+        first, last, end = symbols.start, symbols.stop, origin + len(inputs["sample"])
 
         def run(start: int, stop: int, in_lanes: bool) -> int:
             begin = max(start - start % window - how.training, origin)
             rows = slice(begin - origin, stop + -stop % window + how.training - origin)
             z, priors = np.ascontiguousarray(inputs["sample"][rows]), self._priors(inputs, rows)
-            llrs = out[:, start - first : stop - first]
+            span = begin, start, stop, shift
             if lanes and in_lanes:
-                return vector.detect(z, priors, begin, start, how, lanes, llrs)
-            return reference.detect(z.astype(np.int64), priors, begin, start, how, llrs)
+                return vector.detect(z, priors, span, how, lanes, out)
+            return reference.detect(z.astype(np.int64), priors, span, how, out)
 
         # Near the start of a frame fewer symbols interfere, and near its end a window is cut short.
         low = min(max(-(-(how.training + how.memory) // window) * window, first), last)

@@ -5,6 +5,7 @@ as digits with the newest on top. A branch's metric is that of its newest symbol
 the input, plus its interference, which is tabled.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -16,12 +17,13 @@ import pydantic
 
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format
-from fxmodem.fixed.core.params import Knob, Params, Signal, Table
+from fxmodem.fixed.core.kinds import ConstellationName, complex_taps, read_taps
+from fxmodem.fixed.core.params import Knob, Params, Signal, Table, only
 from fxmodem.fixed.core.port import LAST, Field, Port
-from fxmodem.fixed.fir import complex_taps, read_taps
 from fxmodem.fixed.maxstar import MOST_FRACTION_BITS, correction_table
 from fxmodem.models import constellation as constellations
 from fxmodem.models.arrays import Codes, Complexes, Floats
+from fxmodem.models.constellation import Constellation
 from fxmodem.models.detection.trellis import Receiver, alphabet_for, ungerboeck
 from fxmodem.models.errors import InputError
 
@@ -29,14 +31,13 @@ MOST_STATES, MOST_BRANCHES, MOST_TRAINING, MOST_METRIC_BITS = 4096, 1 << 16, 128
 MOST_BRANCHES_A_CLOCK = 1024
 _NOISE_PEAK = 5  # standard deviations
 
-ConstellationName = Annotated[str, pydantic.AfterValidator(lambda name: constellations.constellation(name).name)]
 Target = Annotated[
     tuple[float | tuple[float, float], ...], pydantic.BeforeValidator(lambda given: read_taps(given, 1e8))
 ]
 
 
 class Ideal(NamedTuple):
-    """A symbol's metric is Re(conj(gain)·z) + energy. `terms` is the interference by lag and branch."""
+    """A symbol's metric is Re(gains†·z) + energy. `terms` is the interference by lag and branch."""
 
     gains: Complexes
     energy: Floats
@@ -57,19 +58,26 @@ def check_size(size: int, memory: int, setting: str) -> None:
         )
 
 
+def ideal_for(alphabet: Constellation, features: Complexes, matrices: Complexes) -> Ideal:
+    """`features` has a row for each point of `alphabet`, and `matrices` are the target on them."""
+    size, memory = len(features), len(matrices) - 1
+    check_size(size, memory, "target")
+    v = features[np.lexsort(alphabet.labels.T[::-1])]
+    pairs = -(v.conj() @ matrices @ v.T).real
+    newest, *earlier = np.arange(size ** (memory + 1)) // size ** np.arange(memory + 1)[::-1, None] % size
+    terms = np.array([2 * table[newest, each] for table, each in zip(pairs[1:], earlier, strict=True)]).reshape(
+        memory, len(newest)
+    )
+    # What all branches share drops out, so the tables start from zero, and of two points one needs no metric.
+    energy = np.diag(pairs[0])
+    return Ideal(2 * (v - v[-1] * (size == 2)), energy - energy.mean(), terms - terms.min(axis=1, keepdims=True))
+
+
 @lru_cache(maxsize=16)
 def _ideal(name: str, target: tuple[complex, ...], split: bool = True) -> Ideal:
-    g, memory = np.array(target), len(target) - 1
+    g = np.array(target)
     alphabet = alphabet_for(constellations.constellation(name), g, split)
-    size = len(alphabet.points)
-    check_size(size, memory, "target")
-    points = alphabet.points[np.lexsort(alphabet.labels.T[::-1])]
-    recent = points[np.arange(size ** (memory + 1)) // size ** np.arange(memory + 1)[::-1, None] % size]
-    terms = -2 * (recent[0].conj() * g[1:, None] * recent[1:]).real
-    # What all branches share drops out, so the tables start from zero, and of two points one needs no metric.
-    energy = -g[0].real * abs(points) ** 2
-    gains = 2 * (points - points[-1] * (size == 2))
-    return Ideal(gains, energy - energy.mean(), terms - terms.min(axis=1, keepdims=True))
+    return ideal_for(alphabet, alphabet.points[:, None], g[:, None, None])
 
 
 def _holding(peak: float, fraction: int, widest: int) -> Format:
@@ -79,12 +87,6 @@ def _holding(peak: float, fraction: int, widest: int) -> Format:
 
 def _sized(integer: int, width: int) -> Format:
     return Format(True, width, min(width - integer, MOST_FRACTION_BITS))
-
-
-def only(settings: dict[str, Any], *names: str) -> dict[str, Any]:
-    if fixed := [name for name in settings if name not in names]:
-        raise InputError(f"{fixed[0]} cannot change at run time; what can is {', '.join(names)}")
-    return settings
 
 
 class TrellisParams(Params):
@@ -99,7 +101,7 @@ class TrellisParams(Params):
     interleave: int | None = pydantic.Field(
         None, ge=1, le=16, description="windows in a recursion's pipeline; fewer take less RAM, and a slower clock"
     )
-    snr_offset_db: float = pydantic.Field(0.0, ge=-20, le=20, description="of the stimulus, from the design's Es/N0")
+    snr_offset_db: float = pydantic.Field(0.0, ge=-20, le=20, description="of the stimulus, from the design's SNR")
 
 
 class BcjrParams(TrellisParams):
@@ -125,8 +127,18 @@ class BcjrParams(TrellisParams):
         return ungerboeck(constellations.constellation(self.constellation), self.g)
 
     @property
+    def features(self) -> Complexes:
+        """A row for each point of the constellation, which z is matched with. Here it is the point itself."""
+        return constellations.constellation(self.constellation).points[:, None]
+
+    @property
+    def matrices(self) -> Complexes:
+        """The target on the features."""
+        return self.g[:, None, None]
+
+    @property
     def memory(self) -> int:
-        return len(self.target) - 1
+        return len(self.matrices) - 1
 
     @property
     def size(self) -> int:
@@ -177,16 +189,18 @@ class BcjrParams(TrellisParams):
         return (Knob("training", 2, MOST_TRAINING, self.training_length),) if self.memory else ()
 
     def declare_signals(self, chosen: Mapping[str, Format]) -> Iterator[Signal]:
-        gains, g0 = self.ideal.gains, self.g[0].real
-        points = constellations.constellation(self.constellation).points
-        sample = (2 * abs(self.g).sum() - g0) * abs(points).max() + _NOISE_PEAK * math.sqrt(g0 / 2)
+        gains, features, (g0, *others) = self.ideal.gains, self.features, self.matrices
+        reach = (abs(g0) + sum(abs(each) + abs(each).T for each in others)) @ abs(features).max(axis=0)
+        samples = reach + _NOISE_PEAK * np.sqrt(abs(np.diag(g0)) / 2)
+        sample = samples.max()
         yield Signal("input", _holding(sample, 5, 12), "z, the samples", "scale", 3, 18)
         integer = math.floor(math.log2(abs(gains.view(np.float64)).max())) + 2
         yield Signal("gain", Format(True, 12, 12 - integer), "what z is multiplied by for each point", "exact", 3, 18)
-        peak = abs(gains).max() * sample + abs(self.ideal.energy).max()
+        peak = (abs(gains) @ samples).max() + abs(self.ideal.energy).max()
         yield Signal("metric", _holding(peak, 3, 16), "a symbol's metric; its step is that of all", "clipped", 3, 20)
         # Room for twice what a clean symbol has over its nearest neighbour, and for 32 nats at least.
-        clean = g0 * np.sort(abs(points[:, None] - points[:64]), axis=0)[1].min() ** 2
+        steps = features[:, None] - features[:64]
+        clean = np.sort((steps.conj() @ g0 * steps).sum(axis=2).real, axis=0)[1].min()
         yield Signal("llr", _holding(max(2 * clean, 31), 3, 16), "the outputs, and the priors", "scale", 3, 20)
 
     def check(self) -> None:
@@ -220,17 +234,20 @@ class BcjrParams(TrellisParams):
                 "Raise params.fold, or choose a smaller memory."
             )
 
+    @property
+    def sample_fields(self) -> list[Field]:
+        return [Field(f"sample{n or ''}", self.formats["input"], "complex") for n in range(self.features.shape[1])]
+
     def declare_ports(self) -> tuple[Port, Port]:
         def llrs(name: str) -> list[Field]:
             return [Field(f"{name}{bit}", self.formats["llr"], "llr") for bit in range(self.rails * self.bits)]
 
-        sample = Field("sample", self.formats["input"], "complex")
-        return Port(sample, *(llrs("prior") if self.priors else ()), LAST), Port(*llrs("llr"), LAST)
+        return Port(*self.sample_fields, *(llrs("prior") if self.priors else ()), LAST), Port(*llrs("llr"), LAST)
 
     @cached_property
     def gains(self) -> Codes:
-        """By trellis and point, the codes that multiply I and Q."""
-        first = quantize(self.ideal.gains, self.formats["gain"], "half_even").codes
+        """By trellis and point, the codes that multiply I and Q of each sample."""
+        first = quantize(self.ideal.gains, self.formats["gain"], "half_even").codes.reshape(self.size, -1)
         return np.array([first, first[:, ::-1]][: self.rails])
 
     @cached_property
@@ -240,7 +257,7 @@ class BcjrParams(TrellisParams):
     @property
     def has_energy(self) -> bool:
         """Whether the points differ in energy."""
-        return bool(abs(self.ideal.energy).max() > 1e-9 * self.g[0].real)
+        return bool(abs(self.ideal.energy).max() > 1e-9 * abs(self.matrices[0]).max())
 
     @cached_property
     def interference(self) -> FixedArray:
@@ -282,7 +299,7 @@ class BcjrParams(TrellisParams):
         if self.has_energy and self.reloadable:
             return held
         # The input is worst at a corner of its range.
-        corners = self.gains[0] @ np.array([[1, 1], [1, -1]])
+        corners = self.gains[0] @ np.transpose(list(itertools.product((1, -1), repeat=self.gains.shape[2])))
         product = -self.formats["input"].min_code * int(np.ptp(corners, axis=0).max())
         reached = math.ceil(product * Fraction(2) ** (metric.fraction - self.product.fraction)) + 1
         return min(held, reached + int(np.ptp(self.energy.codes)))

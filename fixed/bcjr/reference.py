@@ -79,7 +79,9 @@ def _bit_ratios(posteriors: Codes, how: Arithmetic, sides: Codes, out: Codes) ->
 
 @inline
 def _symbol_metric(z: Codes, priors: Codes, row: int, rail: int, point: int, how: Arithmetic) -> tuple[int, bool]:
-    product = z[row, 0] * how.gains[rail, point, 0] + z[row, 1] * how.gains[rail, point, 1]
+    product = 0
+    for part in range(z.shape[1]):
+        product += z[row, part] * how.gains[rail, point, part]
     exact = recode(product, how.product_to_metric)[0] + how.energy[point]
     metric = limited = min(max(exact, how.metric_low), how.metric_high)
     for bit in range(how.bits if len(priors) else 0):
@@ -89,14 +91,15 @@ def _symbol_metric(z: Codes, priors: Codes, row: int, rail: int, point: int, how
 
 
 @kernel
-def detect(z: Codes, priors: Codes, origin: int, first: int, how: Arithmetic, out: Words) -> int:
-    """Fill `out` with the LLRs of a frame's symbols from `first`, and return how many of their metrics saturated.
+def detect(z: Codes, priors: Codes, span: tuple[int, int, int, int], how: Arithmetic, out: Words) -> int:
+    """Give the LLRs of a frame's symbols from `first` to before `last`, and return how many of their metrics saturated.
 
+    `span` is `origin`, `first`, `last`, and what takes a symbol's number to its column in `out`.
     `z` starts at symbol `origin`, and a window that reaches its end finds the end of the frame there.
     `priors` has a row a bit, or none.
     """
     size, training, window = 1 << how.bits, how.training, 2 * how.training
-    state_bits, last, saturated = how.bits * max(how.memory, 1), first + out.shape[1], 0
+    (origin, first, last, shift), state_bits, saturated = span, how.bits * max(how.memory, 1), 0
     states, newest = 1 << state_bits, np.arange(1 << state_bits) >> state_bits - how.bits
     symbols, ahead = np.empty((2 * window, size), np.int64), np.empty((2 * window, states), np.int64)
     metrics, behind, paths = np.empty(states, np.int64), np.empty(states, np.int64), np.empty(states * size, np.int64)
@@ -127,5 +130,5 @@ def detect(z: Codes, priors: Codes, origin: int, first: int, how: Arithmetic, ou
                     for bit in range(how.bits):
                         row = rail * how.bits + bit
                         prior = priors[row, k - origin] if len(priors) else 0
-                        out[row, k - first] = recode(ratios[bit] - prior, how.to_llr)[0]
+                        out[row, k + shift] = recode(ratios[bit] - prior, how.to_llr)[0]
     return saturated

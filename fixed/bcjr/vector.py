@@ -38,6 +38,15 @@ def _symbol_metrics(z: Words, gains: Codes, energy: int, how: Arithmetic, out: W
     right, left, bias, _, odd, _, _, _ = how.product_to_metric
     real, imag, low, high = gains[0], gains[1], how.metric_low, how.metric_high
     saturated = np.int32(0)
+    if len(gains) > 2:
+        for k in range(len(z) // len(gains)):
+            total = 0
+            for part in range(len(gains)):
+                total += z[k * len(gains) + part] * gains[part]
+            exact = int32.add(int32.shift_rounding(total, left, right, bias, odd), energy)
+            out[k] = limited = int32.clip(exact, low, high)
+            saturated = int32.add(saturated, limited != exact)
+        return int(saturated)
     for k in range(len(z) // 2):
         product = int32.dot(z[2 * k], real, z[2 * k + 1], imag)
         exact = int32.add(int32.shift_rounding(product, left, right, bias, odd), energy)
@@ -87,11 +96,13 @@ def _bit_ratios(
 
 
 @kernel
-def detect(z: Words, priors: Codes, origin: int, first: int, how: Arithmetic, tables: LaneTables, out: Words) -> int:
+def detect(
+    z: Words, priors: Codes, span: tuple[int, int, int, int], how: Arithmetic, tables: LaneTables, out: Words
+) -> int:
     """As `reference.detect`. Each lane takes a run of windows, whose metrics are transposed into it and out."""
     use_wide_vectors()
     bits, size, training, window = how.bits, 1 << how.bits, how.training, 2 * how.training
-    last, shape, (weights, table) = first + out.shape[1], (bits, bits * (how.memory - 1), training), tables
+    (origin, first, last, shift), shape, (weights, table) = span, (bits, bits * (how.memory - 1), training), tables
     begin = first - first % window
     left = -((begin - last) // window)
     most = min(max(_TILE_VECTORS // (size * window), 1), -(-left // COUNT))
@@ -100,12 +111,12 @@ def detect(z: Words, priors: Codes, origin: int, first: int, how: Arithmetic, ta
     symbols, ratios = lanes.aligned(COUNT * steps * size, table), lanes.aligned(COUNT * steps * bits, table)
     work = lanes.aligned(COUNT * (size * window + (3 << bits * how.memory)), table)
     posteriors = lanes.aligned((window + 1) * COUNT << bits * how.memory, table)
-    flat, no_priors, saturated = z.reshape(-1), np.zeros(0, np.int64), 0
+    flat, parts, no_priors, saturated = z.reshape(-1), z.shape[1], np.zeros(0, np.int64), 0
     while left > 0:
         windows = min(most, -(-left // COUNT))
         run, count = windows * window, min(left, windows * COUNT) * window
         low, high, row = max(begin, first), min(begin + count, last), begin - training - origin
-        tile = flat[2 * row : 2 * (row + count + window)]
+        tile = flat[parts * row : parts * (row + count + window)]
         for rail in range(len(how.gains)):
             # The second of two points keeps its metric of zero.
             for point in range(size if size > 2 else 1):
@@ -113,7 +124,7 @@ def detect(z: Words, priors: Codes, origin: int, first: int, how: Arithmetic, ta
                 if _symbol_metrics(tile, gains, energy, how, in_order):
                     # Counted again, without the symbols that are only there for training.
                     saturated += _symbol_metrics(
-                        flat[2 * (low - origin) : 2 * (high - origin)], gains, energy, how, ratios
+                        flat[parts * (low - origin) : parts * (high - origin)], gains, energy, how, ratios
                     )
                 for bit in range(bits if len(priors) else 0):
                     if not point >> bits - 1 - bit & 1:
@@ -136,8 +147,6 @@ def detect(z: Words, priors: Codes, origin: int, first: int, how: Arithmetic, ta
                     lanes.transpose(ratios, (k * bits + bit) * COUNT, bits * COUNT, in_order, k, run, spare)
                 index = rail * bits + bit
                 prior = priors[index, low - origin : high - origin] if len(priors) else no_priors
-                _finish(
-                    in_order[low - begin :], prior, how, np.ascontiguousarray(out[index, low - first : high - first])
-                )
+                _finish(in_order[low - begin :], prior, how, out[index, low + shift : high + shift])
         begin, left = begin + count, left - count // window
     return saturated

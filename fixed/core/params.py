@@ -7,25 +7,20 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BaseModel, ConfigDict, PrivateAttr, ValidationError
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 from pydantic.fields import FieldInfo
 
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format
 from fxmodem.fixed.core.port import Port
 from fxmodem.models.arrays import Beats, Codes
-from fxmodem.models.constellation import QAM_SIZES
-from fxmodem.models.errors import InputError, choose, suggest
+from fxmodem.models.errors import InputError, suggest
 
 RELOAD_BITS = 32
-
-QamName = Annotated[
-    str, AfterValidator(lambda name: choose("QAM constellation", name.lower().replace("-qam", "qam"), QAM_SIZES))
-]
 
 
 @dataclass(frozen=True)
@@ -77,6 +72,13 @@ class Table:
 
     name: str
     initial: FixedArray
+
+
+def only(settings: dict[str, Any], *names: str) -> dict[str, Any]:
+    """The `settings` of a reload, if they are among the `names` that one can change."""
+    if fixed := [name for name in settings if name not in names]:
+        raise InputError(f"{fixed[0]} cannot change at run time; what can is {', '.join(names)}")
+    return settings
 
 
 if TYPE_CHECKING:
@@ -147,6 +149,14 @@ class Params(Settings):
                 raise InputError(f"formats.{name} is not a signal with these settings. {suggest(name, self.formats)}")
         self.check()
 
+    @classmethod
+    def checked_alone(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """All settings, with the defaults of those left out. Each is checked, but not whether they go together."""
+        unfinished = cls.__new__(cls)
+        with _faults_by_key(cls, "params."):
+            Settings.__init__(unfinished, **settings)
+        return unfinished.model_dump()
+
     @abstractmethod
     def declare_signals(self, chosen: Mapping[str, Format]) -> Iterator[Signal]:
         """Yield the named formats. `chosen` holds those yielded so far, so defaults can follow them."""
@@ -201,6 +211,11 @@ class Params(Settings):
     def group(self) -> tuple[int, int]:
         """So many input beats give so many output beats."""
         return 1, 1
+
+    @property
+    def samples_a_beat(self) -> int:
+        """So many of the input's first fields are consecutive samples of one signal."""
+        return 1
 
     @property
     def lag(self) -> int:

@@ -9,7 +9,8 @@ import pydantic
 from fxmodem.fixed.cordic import CordicParams
 from fxmodem.fixed.core.array import FixedArray
 from fxmodem.fixed.core.format import Format
-from fxmodem.fixed.core.params import Knob, Params, QamName, Signal
+from fxmodem.fixed.core.kinds import QamName
+from fxmodem.fixed.core.params import Knob, Params, Signal
 from fxmodem.fixed.core.port import FLAG, Field, Port
 from fxmodem.fixed.microrotation import GROWTH_BITS, Microrotations, turns
 from fxmodem.models.errors import InputError

@@ -1,4 +1,4 @@
-"""The catalogue of blocks."""
+"""The catalogue of blocks, by name."""
 
 from typing import Any
 
@@ -9,8 +9,25 @@ from fxmodem.blocks.detection import BcjrBlock, DetectorBlock
 from fxmodem.blocks.fir import FirBlock
 from fxmodem.blocks.maxstar import MaxstarBlock
 from fxmodem.blocks.phase import PhaseBlock
+from fxmodem.blocks.precoding import DfeBlock, ShaperBlock, ThpBlock, ThpReceiverBlock
+from fxmodem.blocks.predistortion import PredistorterBlock, SymbolPredistorterBlock
+from fxmodem.blocks.timing import TimingBlock
 
-CATALOGUE: dict[str, Block[Any]] = {
-    block.name: block
-    for block in (AdcBlock(), BcjrBlock(), CordicBlock(), DetectorBlock(), FirBlock(), MaxstarBlock(), PhaseBlock())
-}
+_BLOCKS: list[Block[Any]] = [
+    AdcBlock(),
+    BcjrBlock(),
+    CordicBlock(),
+    DetectorBlock(),
+    DfeBlock(),
+    FirBlock(),
+    MaxstarBlock(),
+    PhaseBlock(),
+    PredistorterBlock(),
+    ShaperBlock(),
+    SymbolPredistorterBlock(),
+    ThpBlock(),
+    ThpReceiverBlock(),
+    TimingBlock(),
+]
+
+CATALOGUE = {block.name: block for block in _BLOCKS}

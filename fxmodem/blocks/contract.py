@@ -1,7 +1,7 @@
 """All that the tools know of a block."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, get_args, get_origin
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from fxmodem.fixed.core.params import BitTrueModel, Model, Params
 from fxmodem.hdl.toolchain.parts import Part
-from fxmodem.models.arrays import Beats
+from fxmodem.models.arrays import Beats, Floats
 from fxmodem.sim.montecarlo import Metric, Trial
 
 if TYPE_CHECKING:
@@ -25,6 +25,17 @@ class Curve:
     setting: str
     label: str
     values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A plot for the report: x and y by the name of each series, as lines or as `dots`."""
+
+    caption: str
+    x_label: str
+    y_label: str
+    series: Mapping[str, tuple[Floats, Floats]]
+    dots: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,6 +55,12 @@ class Block(ABC, Generic[P]):
     default_budget: float
     search_trials: int = 32
     """Trials on which each candidate is measured; the winner is confirmed on four times as many."""
+    follows_float: bool = True
+    """Whether the bit-true output stays near float's, sample by sample."""
+
+    def prepare(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """A design's settings, with those that end in `_file` replaced by what their files hold."""
+        return settings
 
     @abstractmethod
     def float_model(self, params: P) -> Model:
@@ -80,6 +97,10 @@ class Block(ABC, Generic[P]):
     def curve(self, params: P) -> Curve | None:
         return None
 
+    def pictures(self, params: P, trial: Trial, outputs: Beats) -> list[Picture]:
+        """What the report shows of the bit-true `outputs` for one trial."""
+        return []
+
     def restated(self, params: P) -> Metric | None:
         """The metric in a second unit, as a function of its value."""
         return None
@@ -92,7 +113,7 @@ class Block(ABC, Generic[P]):
         settings = []
         for name, field in self.params_type.model_fields.items():
             choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
-            meaning = f"{field.description}: {', '.join(choices)}" if choices else field.description
+            meaning = f"{field.description}: {', '.join(map(str, choices))}" if choices else field.description
             settings.append({"name": name, "default": field.default, "meaning": meaning})
         params = self.params_type()
         return {

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from fxmodem.blocks import measurements
 from fxmodem.blocks.contract import Block, Curve
 from fxmodem.fixed.bcjr import BcjrModel, BcjrParams
 from fxmodem.fixed.detector import DetectorModel, DetectorParams
@@ -24,12 +25,13 @@ if TYPE_CHECKING:
     from fxmodem.hdl.detector import Detector
     from fxmodem.models.detection.links import Link
     from fxmodem.models.detection.streaming import BcjrStream, DetectorStream
+    from fxmodem.models.nonlinear.satellite import SatelliteLink
 
 P = TypeVar("P", BcjrParams, DetectorParams)
 
 _HIGHEST_RATE = 0.95  # of the bits sent; nearer to them, no change of SNR shows in the rate
 _GUARD_DB, _SLOPE_SPAN_DB = 3.0, 1.0
-_TRIAL_BRANCHES = 1 << 19
+_TRIAL_BRANCHES = 1 << 21
 _PRIOR_MEAN = 1.0  # nats
 _LEAST_LUTS_A_BIT = 3  # for each branch of a recursion: two carry chains and a choice
 _HARDWARE_SETTINGS = ("rule", "training", "fold", "interleave", "reloadable", "reach")
@@ -51,9 +53,9 @@ def _rate(outputs: Beats, bits: Codes) -> float:
 
 
 class _SoftDetector(Block[P]):
-    """The score is the Es/N0 at which a version of the block would reach float's information rate."""
+    """The score is the SNR at which a version of the block would reach float's information rate."""
 
-    metric = Metric("Es/N0 for float's rate", "dB", lambda needed: needed)
+    metric = Metric("SNR for float's rate", "dB", lambda needed: needed)
     default_budget = 0.1
     search_trials = 8
 
@@ -62,10 +64,10 @@ class _SoftDetector(Block[P]):
         self._lock = threading.Lock()
 
     @abstractmethod
-    def _link(self, params: P) -> "Link": ...
+    def _link(self, params: P) -> "Link | SatelliteLink": ...
 
     @abstractmethod
-    def _design_esn0_db(self, params: P) -> float: ...
+    def _design_snr_db(self, params: P) -> float: ...
 
     @abstractmethod
     def _trellis(self, params: P) -> BcjrParams: ...
@@ -73,13 +75,18 @@ class _SoftDetector(Block[P]):
     def _frames(self, params: P, rng: np.random.Generator, trials: int = 1) -> Callable[[float], Trial]:
         """One frame, at any offset from the design's Es/N0. Its truth is the bits, a row for each of a symbol."""
         points, trellis = constellation(params.constellation), self._trellis(params)
-        count = trials * min(max(_TRIAL_BRANCHES // (trellis.branches_a_clock * trellis.fold), 2048), 1 << 14)
+        count = trials * min(max(_TRIAL_BRANCHES // (trellis.branches_a_clock * trellis.fold), 4096), 1 << 14)
         sent = rng.integers(len(points.points), size=count)
         signal, noise = self._link(params).parts(points.points[sent], rng)
         bits, others = points.labels[sent].T.astype(np.int8), {"last": last_flags(count)}
         for bit, row in enumerate(bits if trellis.priors else ()):
             others[f"prior{bit}"] = rng.normal(_PRIOR_MEAN * (1 - 2 * row), math.sqrt(2 * _PRIOR_MEAN))
-        return lambda offset_db: Trial({"sample": signal + noise * 10 ** (-offset_db / 20), **others}, bits)
+
+        def at(offset_db: float) -> Trial:
+            columns = (signal + noise * 10 ** (-offset_db / 20)).reshape(count, -1).T
+            return Trial(dict(zip(("sample", "halfway"), columns, strict=False)) | others, bits)
+
+        return at
 
     def _operating_point(self, params: P) -> _OperatingPoint:
         key = repr({name: value for name, value in params.model_dump().items() if name not in _HARDWARE_SETTINGS})
@@ -112,13 +119,13 @@ class _SoftDetector(Block[P]):
                 "Interference limits this detector: give it more memory, or lower params.snr_offset_db."
             )
         shortfall = (point.rate - _rate(outputs, trial.truth)) / point.slope
-        return self._design_esn0_db(params) + point.offset_db + shortfall
+        return self._design_snr_db(params) + point.offset_db + shortfall
 
     def restated(self, params: P) -> Metric:
         point = self._operating_point(params)
-        esn0_db = self._design_esn0_db(params) + point.offset_db
+        snr_db = self._design_snr_db(params) + point.offset_db
         return Metric(
-            "Information rate", "bit/symbol", lambda needed: point.rate - (needed - esn0_db) * point.slope, True
+            "Information rate", "bit/symbol", lambda needed: point.rate - (needed - snr_db) * point.slope, True
         )
 
     def guards(self, params: P) -> list[dict[str, Any]]:
@@ -128,7 +135,7 @@ class _SoftDetector(Block[P]):
     def curve(self, params: P) -> Curve:
         highest = self._operating_point(params.replace(None, snr_offset_db=_GUARD_DB)).offset_db
         offsets = tuple(highest - below for below in (9.0, 7.5, 6.0, 4.5, 3.0, 1.5, 0.0) if highest - below >= -20)
-        return Curve("snr_offset_db", f"Es/N0, from the design's {self._design_esn0_db(params):.3g} (dB)", offsets)
+        return Curve("snr_offset_db", f"SNR, from the design's {self._design_snr_db(params):.3g} (dB)", offsets)
 
     def check_fit(self, params: P, part: Part) -> None:
         trellis = self._trellis(params)
@@ -164,7 +171,7 @@ class BcjrBlock(_SoftDetector[BcjrParams]):
 
         return Link.of_target(params.g)
 
-    def _design_esn0_db(self, params: BcjrParams) -> float:
+    def _design_snr_db(self, params: BcjrParams) -> float:
         return 10 * math.log10(params.g[0].real)
 
     def _trellis(self, params: BcjrParams) -> BcjrParams:
@@ -189,14 +196,17 @@ class DetectorBlock(_SoftDetector[DetectorParams]):
 
         return Detector(params)
 
+    def prepare(self, settings: dict[str, Any]) -> dict[str, Any]:
+        return measurements.with_curve(settings)
+
     def input_level(self, params: DetectorParams) -> float:
         return params.level
 
-    def _link(self, params: DetectorParams) -> "Link":
+    def _link(self, params: DetectorParams) -> "Link | SatelliteLink":
         return params.link
 
-    def _design_esn0_db(self, params: DetectorParams) -> float:
-        return params.esn0_db
+    def _design_snr_db(self, params: DetectorParams) -> float:
+        return params.snr_db if params.amplifier else params.esn0_db
 
     def _trellis(self, params: DetectorParams) -> BcjrParams:
         return params.bcjr

@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from fxmodem.models.errors import choose
-from fxmodem.published import phase, shortening
+from fxmodem.published import phase, precoding, satellite, shortening
 
 log = logging.getLogger(__name__)
 
@@ -16,6 +16,12 @@ RESULTS = {
     "shortening-gain": shortening.gain,
     "transmit-filter": shortening.transmit_filter,
     "time-packing": shortening.time_packing,
+    "nonlinear-shortening": satellite.nonlinear_shortening,
+    "satellite-efficiency": satellite.efficiency,
+    "predistortion-loss": satellite.predistortion_loss,
+    "thp-loss": precoding.loss,
+    "thp-shaping": precoding.shaping,
+    "thp-predistortion": precoding.predistortion,
 }
 
 

@@ -23,4 +23,9 @@ def render(design: Design, build: dict[str, Any]) -> str:
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     figures = {"front": plots.front(build["explore"]), "sensitivity": plots.sensitivity(build["explore"])}
     figures |= {"curve": plots.curve(design), "difference": plots.difference(design)}
-    return template.render(design=design, figures=figures, weights=WEIGHTS, mark=MARK, version=__version__, **build)
+    own = plots.pictures(design)
+    figures |= {f"picture{index}": image for index, (image, _) in enumerate(own)}
+    captions = [caption for _, caption in own]
+    return template.render(
+        design=design, figures=figures, captions=captions, weights=WEIGHTS, mark=MARK, version=__version__, **build
+    )

@@ -37,7 +37,7 @@ def _single(x_label: str, y_label: str) -> tuple[Figure, Axes]:
 def _inline(figure: Figure) -> str:
     text = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "fxmodem"}):
-        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+        figure.savefig(text, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(text.getvalue()).decode()}"
 
 
@@ -103,9 +103,33 @@ def curve(design: Design) -> str | None:
     return _inline(figure)
 
 
-def difference(design: Design) -> str:
+def pictures(design: Design) -> list[tuple[str, str]]:
+    """The block's own, each with its caption."""
+    block, params, drawn = design.block, design.params, []
+    trial = block.stimulus(params, np.random.default_rng([design.seed, _CURVE_STREAM]))
+    outputs = params.output_port.decode(block.fixed_model(params).process(params.input_port.encode(trial.inputs)))
+    for picture in block.pictures(params, trial, outputs):
+        figure, axes = _single(picture.x_label, picture.y_label)
+        for colour, (name, (x, y)) in zip(
+            (_ORANGE, _BLUE)[-len(picture.series) :], picture.series.items(), strict=True
+        ):
+            # Thousands of dots would swell the page, so they are drawn as an image.
+            axes.plot(
+                x, y, "." if picture.dots else "-", color=colour, label=name, markersize=2, rasterized=picture.dots
+            )
+        if picture.x_label == "I":
+            axes.set_aspect("equal", "datalim")
+        if len(picture.series) > 1:
+            axes.legend(frameon=False, markerscale=4)
+        drawn.append((_inline(figure), picture.caption))
+    return drawn
+
+
+def difference(design: Design) -> str | None:
     """The histogram of bit-true less float, on the first output field."""
     block, params = design.block, design.params
+    if not block.follows_float:
+        return None
     field, errors = params.output_port.fields[0], []
     for index in range(block.search_trials // 2):
         inputs = block.stimulus(params, np.random.default_rng([design.seed, _CURVE_STREAM, index])).inputs

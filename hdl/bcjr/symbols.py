@@ -27,12 +27,15 @@ class SymbolMetrics:
         self.word = turn[max(turn_bits - params.bits, 0) :]
         self._points = [range(lane, params.size, count) for lane in range(count)]
         self._lanes = [(rail, lane) for rail in range(params.rails) for lane in range(count)]
-        self._pipe = pipe = Pipeline(m, Const(1), i=beat.sample.i, q=beat.sample.q, word=self.word)
+        self._parts = {
+            f"{field.name}_{part}": beat[field.name][part] for field in params.sample_fields for part in "iq"
+        }
+        self._pipe = pipe = Pipeline(m, Const(1), **self._parts, word=self.word)
         self._prior_terms: _Terms = {}
 
         priors = {
             field.name: FixedValue(beat[field.name], field.format).cast(params.prior, "half_even").raw
-            for field in params.input_port.data_fields[1:]
+            for field in params.input_port.data_fields[len(params.sample_fields) :]
         }
         if params.fold > 1 or priors:
             pipe.stage(**priors, **(self._gains() if params.fold > 1 else {}))
@@ -42,6 +45,16 @@ class SymbolMetrics:
 
         products = self._products()
         names = {lane: f"metric{lane[0]}_{lane[1]}" for lane in self._lanes if products[lane]}
+        if len(self._parts) > 2:
+            # Each sample's two products first, so that no stage has a long chain of adders.
+            pairs = {
+                lane: {
+                    f"{name}_{n}": self._signed_sum(products[lane][n : n + 2]) for n in range(0, len(products[lane]), 2)
+                }
+                for lane, name in names.items()
+            }
+            self._stage({name: value for row in pairs.values() for name, value in row.items()})
+            products = {lane: [(1, pipe[name]) for name in row] for lane, row in pairs.items()}
         sums = {name: self._signed_sum(products[lane]) for lane, name in names.items()}
         if any(len(terms) > 1 or terms[0][0] < 0 for terms in products.values() if terms):
             self._stage(sums)
@@ -84,7 +97,7 @@ class SymbolMetrics:
         return {
             f"gain{rail}_{lane}{name}": lookup(self._m, column, self.word, "gain")
             for rail, lane in self._lanes
-            for part, name in enumerate("iq")
+            for part, name in enumerate(self._parts)
             if any(column := self._column(rail, lane, part))
         }
 
@@ -102,7 +115,7 @@ class SymbolMetrics:
         pipe, products = self._pipe, {}
         terms: dict[tuple[int, int], list[tuple[int, str]]] = {lane: [] for lane in self._lanes}
         for rail, lane in self._lanes:
-            for part, name in enumerate("iq"):
+            for part, name in enumerate(self._parts):
                 if not any(column := self._column(rail, lane, part)):
                     continue
                 if self._params.fold > 1:

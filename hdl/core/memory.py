@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from fxmodem.fixed import FixedArray
 from fxmodem.hdl.core.pipeline import register, wire
 
 
@@ -50,6 +51,12 @@ def simple_ram(m: Module, name: str, word: Value, write_at: Value, read_at: Valu
     writer, reader = storage.write_port(), storage.read_port()
     ram.d.comb += [writer.en.eq(enable), writer.addr.eq(write_at), writer.data.eq(word), reader.addr.eq(read_at)]
     return reader.data
+
+
+def packed_pairs(table: FixedArray) -> list[int]:
+    """The words of a memory of complex numbers, with Q above I."""
+    codes = table.codes & (1 << table.format.width) - 1
+    return list(map(int, codes[:, 1] << table.format.width | codes[:, 0]))
 
 
 def wrapping_increment(counter: Signal, period: int) -> Value:

@@ -1,10 +1,10 @@
-"""Tables that are constant, or that a stream reloads between frames."""
+"""Tables that are constant, or that a stream reloads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 from fxmodem.fixed import FixedArray
@@ -25,6 +25,32 @@ class Writes:
     data: Value
 
 
+def load_tables(m: Module, block: Any, tables: Sequence[Table], ready: Value) -> tuple[dict[str, Writes], Value]:
+    """Take words from `block.reload` while `ready`.
+
+    Returns the writes by table, which come a clock later, and whether the last word of a set is being taken.
+    """
+    sizes = [table.initial.codes.size for table in tables]
+    number, index, done = Signal(range(len(sizes))), Signal(range(max(sizes))), Signal()
+    takes = wire(m, ready & block.reload.valid, "takes")
+    m.d.comb += block.reload.ready.eq(ready)
+    with m.If(takes):
+        m.d.sync += index.eq(index + 1)
+        with m.If(index == lookup(m, [size - 1 for size in sizes], number, "last_index")):
+            m.d.sync += [index.eq(0), number.eq(number + 1)]
+            with m.If(number == len(sizes) - 1):
+                m.d.sync += number.eq(0)
+                m.d.comb += done.eq(1)
+
+    word = block.reload.payload[: max(table.initial.format.width for table in tables)]
+    data, at = register(m, word, "write_data"), register(m, index, "write_index")
+    writes = {
+        table.name: Writes(register(m, takes & (number == place), f"write_{table.name}", reset=True), at, data)
+        for place, table in enumerate(tables)
+    }
+    return writes, done
+
+
 def reload_between_frames(m: Module, block: Any, tables: Sequence[Table]) -> tuple[Value, dict[str, Writes]]:
     """Serve `block.reload` whenever no frame is inside it.
 
@@ -34,31 +60,12 @@ def reload_between_frames(m: Module, block: Any, tables: Sequence[Table]) -> tup
     if not tables:
         return Const(1), {}
     requested, is_open, is_closed, loading = (Signal(name=name) for name in ("requested", "open", "closed", "loading"))
-    m.d.sync += requested.eq(block.reload.valid & ~loading)
+    writes, done = load_tables(m, block, tables, loading)
+    m.d.sync += [requested.eq(block.reload.valid & ~loading), loading.eq(Mux(loading, ~done, requested & ~is_open))]
     with m.If(block.i.valid & block.i.ready):
         m.d.sync += [is_open.eq(1), is_closed.eq(block.i.payload.last)]
     with m.If(block.o.valid & block.o.ready & block.o.payload.last):
         m.d.sync += [is_open.eq(0), is_closed.eq(0)]
-    with m.If(requested & ~is_open & ~loading):
-        m.d.sync += loading.eq(1)
-
-    sizes = [table.initial.codes.size for table in tables]
-    number, index = Signal(range(len(sizes))), Signal(range(max(sizes)))
-    takes = wire(m, loading & block.reload.valid, "takes")
-    m.d.comb += block.reload.ready.eq(loading)
-    with m.If(takes):
-        m.d.sync += index.eq(index + 1)
-        with m.If(index == lookup(m, [size - 1 for size in sizes], number, "last_index")):
-            m.d.sync += [index.eq(0), number.eq(number + 1)]
-            with m.If(number == len(sizes) - 1):
-                m.d.sync += [number.eq(0), loading.eq(0)]
-
-    word = block.reload.payload[: max(table.initial.format.width for table in tables)]
-    data, at = register(m, word, "write_data"), register(m, index, "write_index")
-    writes = {
-        table.name: Writes(register(m, takes & (number == place), f"write_{table.name}", reset=True), at, data)
-        for place, table in enumerate(tables)
-    }
     return wire(m, ~is_closed & ~loading & (is_open | ~requested), "may_take"), writes
 
 

@@ -47,6 +47,16 @@ class StreamComponent(wiring.Component):
         )
 
 
+def paced(m: Module, offered: Value, clocks: int) -> Value:
+    """High when a beat may be taken, which is then not for `clocks` more. One is taken whenever it is `offered`."""
+    is_free, waited = Signal(init=1), Signal(range(clocks - 1))
+    with m.If(is_free):
+        m.d.sync += [is_free.eq(~offered), waited.eq(0)]
+    with m.Else():
+        m.d.sync += [is_free.eq(waited == clocks - 2), waited.eq(waited + 1)]
+    return is_free
+
+
 def drive_output(m: Module, output: stream.Interface, datapath: Module, valid: Value, payload: Value) -> Value:
     """Add `datapath` to `m` and offer its results on `output`, one clock later.
 

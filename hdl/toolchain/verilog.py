@@ -114,8 +114,9 @@ def _describe_frames(params: Params) -> list[str]:
     if params.tables:
         lines += [
             "",
-            "s_axis_reload takes these words between frames, each number in the low bits. rst leaves them as",
-            "they are. Tie s_axis_reload_tvalid low if it is not used.",
+            f"s_axis_reload takes these words {'between frames' if params.input_port.is_framed else 'at any time'},"
+            " each number in the low bits and I before Q.",
+            "rst leaves them as they are. Tie s_axis_reload_tvalid low if it is not used.",
             *(f"  {x.initial.codes.size:>5} x {x.initial.format!s:<8} {x.name}" for x in params.tables),
         ]
     return lines

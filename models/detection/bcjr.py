@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fxmodem.models.arrays import Codes, Complexes, Floats
 from fxmodem.models.detection.maxstar import Rule, combine, rule_number
-from fxmodem.models.detection.trellis import Receiver, Trellis, finite_vector
+from fxmodem.models.detection.trellis import Receiver, Trellis
 from fxmodem.models.errors import InputError
 from fxmodem.models.jit import inline, kernel
 
@@ -140,12 +140,16 @@ def detect(
     >>> detect(forney(constellation("bpsk"), [1], n0=1), [0.5]).bits.tolist()
     [[2.0]]
     """
-    z, points, trellis = finite_vector(observations, "the observations"), receiver.constellation, receiver.trellis
+    (z, own), points, trellis = receiver.observe(observations), receiver.constellation, receiver.trellis
     bits = _priors(bit_priors, (len(z), points.bits), "bit_priors")
     number, earlier = rule_number(rule), 0 if after_silence else trellis.memory
     if not receiver.is_split:
         symbols = _priors(symbol_priors, (len(z), len(points.points)), "symbol_priors")
-        return _run(trellis, z, bits, symbols, number, earlier)
+        if own is None:
+            return _run(trellis, z, bits, symbols, number, earlier)
+        # The points' own metrics go in as priors, but are part of the extrinsic result.
+        output = _run(trellis, z, bits, symbols + own, number, earlier)
+        return SoftOutput(output.symbols + own - (output.symbols + own).max(axis=1, keepdims=True), output.bits)
     if symbol_priors is not None:
         raise InputError("symbol_priors tie I to Q, so they need the joint trellis: make it with split=False")
     i, q = (

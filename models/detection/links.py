@@ -29,6 +29,8 @@ class Link:
     response: Callable[[int], Complexes | Floats]
     n0: float
     is_matched: bool
+    features: None = None
+    """A linear channel needs none beside the points themselves."""
 
     @classmethod
     def of_taps(cls, taps: ArrayLike, n0: float) -> "Link":
@@ -63,6 +65,10 @@ class Link:
         """Of signal and noise together."""
         gain = abs(self.response(_GRID))
         return np.asarray(gain**2 + self.n0 * (gain if self.is_matched else 1))
+
+    @property
+    def power(self) -> float:
+        return float(self.spectrum.mean())
 
     def shorten(self, memory: int) -> Shortener:
         if self.is_matched:

@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from fxmodem.models.arrays import Complexes, Floats
+from fxmodem.models.arrays import Complexes
 from fxmodem.models.constellation import Constellation
 from fxmodem.models.detection import baselines, shortening
 from fxmodem.models.detection.links import Link
-from fxmodem.models.detection.rates import Rate, sequence_rate
+from fxmodem.models.detection.rates import Rate, best_scaled_rate, sequence_rate
 from fxmodem.models.detection.shortening import Shortener
 from fxmodem.models.detection.trellis import check_noise, ungerboeck
 from fxmodem.models.errors import InputError, choose
+from fxmodem.models.precoding.design import minimum_phase
 from fxmodem.models.pulses import Pulse
 
 FrontEnd = Literal["shortened", "matched", "whitened"]
@@ -40,14 +41,6 @@ def receive(
     lead = design.delay if design else 0
     matched = np.add(*Link.of_pulse(pulse, spacing, n0).parts(symbols, rng, lead))
     return (design.apply(matched) if design else matched)[lead : lead + len(symbols)]
-
-
-def minimum_phase(spectrum: Floats) -> Complexes:
-    """The causal H(ω), with its energy as early as can be, whose |H|² is the positive `spectrum`."""
-    cepstrum = np.fft.ifft(np.log(spectrum) / 2)
-    cepstrum[1 : len(spectrum) // 2] *= 2
-    cepstrum[len(spectrum) // 2 + 1 :] = 0
-    return np.asarray(np.exp(np.fft.fft(cepstrum)), np.complex128)
 
 
 def front_end(pulse: Pulse, spacing: float, n0: float, memory: int, kind: FrontEnd = "shortened") -> Shortener:
@@ -109,13 +102,7 @@ class PackedLink:
         z = receive(self.pulse, spacing, self.constellation.points[sent], n0, rng, design)
         if not self.tune_noise:
             return sequence_rate(receiver, z, sent)
-
-        def scaled(log_scale: float) -> Rate:
-            trellis = replace(receiver.trellis, offsets=receiver.trellis.offsets * math.exp(log_scale))
-            return sequence_rate(replace(receiver, trellis=trellis), z * math.exp(log_scale), sent)
-
-        best = minimize_scalar(lambda scale: -scaled(scale).bits, bounds=(-5, 3), options={"xatol": 0.1})
-        return scaled(float(best.x))
+        return best_scaled_rate(receiver, z, sent)
 
     def at_ebn0(self, spacing: float, ebn0_db: float) -> OperatingPoint:
         """The point where Es/N0 = rate · Eb/N0. The efficiency is 0 where this Eb/N0 carries next to nothing."""

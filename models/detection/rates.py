@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +12,14 @@ from scipy.special import stdtrit
 from fxmodem.models.arrays import Codes, Complexes, Floats
 from fxmodem.models.detection.bcjr import branch_metric
 from fxmodem.models.detection.maxstar import EXACT, combine
-from fxmodem.models.detection.trellis import Receiver, Trellis, finite_vector
+from fxmodem.models.detection.trellis import Receiver, Trellis
 from fxmodem.models.errors import InputError
 from fxmodem.models.jit import kernel
 
 _BATCHES = 32
 _LEAST_SYMBOLS = 1024
 _BINS_A_MEAN = 128
+_MOST_NATS = 600  # that a float holds as a ratio
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,12 @@ def _estimate(nats: Floats) -> Rate:
 
 
 @kernel
-def _chain(gains: Complexes, offsets: Floats, z: Complexes, sent: Codes, size: int) -> Floats:
+def _chain(gains: Complexes, offsets: Floats, z: Complexes, own: Floats, sent: Codes) -> Floats:
     """ln(M·q(c(k) | the symbols before, and all of z)), which add up to ln q(z|c)/q(z).
 
     The forward recursion gives the same sum, but in terms so large that they would swamp the interval.
     """
-    memory, states = len(gains) - 1, gains.shape[1] // size
+    memory, size, states = len(gains) - 1, own.shape[1], gains.shape[1] // own.shape[1]
     beta, earlier, terms = np.zeros(states), np.empty(states), np.empty(len(z))
     for k in range(len(z) - 1, -1, -1):
         gain, offset = gains[min(k, memory)], offsets[min(k, memory)]
@@ -53,17 +54,42 @@ def _chain(gains: Complexes, offsets: Floats, z: Complexes, sent: Codes, size: i
             for symbol in range(size):
                 branch = state * size + symbol
                 ahead = branch_metric(gain[branch], offset[branch], z[k]) + beta[first + symbol if memory else 0]
-                total = combine(total, ahead, EXACT)
+                total = combine(total, ahead + own[k, symbol], EXACT)
             earlier[state] = total
-        taken = branch_metric(gain[sent[k]], offset[sent[k]], z[k]) + beta[sent[k] % states]
+        taken = branch_metric(gain[sent[k]], offset[sent[k]], z[k]) + beta[sent[k] % states] + own[k, sent[k] % size]
         terms[k] = np.log(size) + taken - earlier[sent[k] // size]
         earlier -= earlier.max()
         beta, earlier = earlier, beta
     return terms
 
 
-def _information(trellis: Trellis, z: Complexes, symbols: Codes) -> Floats:
-    return _chain(trellis.gains, trellis.offsets, z, trellis.branches(symbols), len(trellis.constellation.points))
+@kernel
+def _chain_of_products(weights: Floats, own: Floats, sent: Codes) -> Floats:
+    """`_chain` on the exponentials of metrics that have no gains, which spares one for every branch."""
+    memory, size, states = len(weights) - 1, own.shape[1], weights.shape[1] // own.shape[1]
+    ahead, earlier, terms = np.ones(max(states, size)), np.ones(states), np.empty(len(own))
+    for k in range(len(own) - 1, -1, -1):
+        weight, scale = weights[min(k, memory)], 1 / earlier.max()
+        for after in range(len(ahead)):
+            ahead[after] = earlier[after & states - 1] * scale * own[k, after & size - 1]
+        for state in range(states):
+            total, row, rest = 0.0, weight[state * size :], ahead[state * size & len(ahead) - 1 :]
+            for symbol in range(size):
+                total += row[symbol] * rest[symbol]
+            earlier[state] = total
+        terms[k] = np.log(size * weight[sent[k]] * ahead[sent[k] & len(ahead) - 1] / earlier[sent[k] // size])
+    return terms
+
+
+def _information(trellis: Trellis, z: Complexes, symbols: Codes, own: Floats | None = None) -> Floats:
+    branches, offsets = trellis.branches(symbols), trellis.offsets
+    if own is None:
+        own = np.zeros((len(z), len(trellis.constellation.points)))
+    elif np.ptp(offsets) * (trellis.memory + 2) < _MOST_NATS:
+        own_weights = np.exp(own - own.max(axis=1, keepdims=True))
+        if np.isfinite(terms := _chain_of_products(np.exp(offsets - offsets.max()), own_weights, branches)).all():
+            return terms
+    return _chain(trellis.gains, offsets, z, own, branches)
 
 
 def sequence_rate(receiver: Receiver, observations: ArrayLike, symbols: ArrayLike) -> Rate:
@@ -71,16 +97,28 @@ def sequence_rate(receiver: Receiver, observations: ArrayLike, symbols: ArrayLik
 
     `symbols` are the numbers of the points sent, after silence. Any channel may lie between.
     """
-    z, sent, points = finite_vector(observations, "the observations"), np.asarray(symbols), receiver.constellation
+    (z, own), sent, points = receiver.observe(observations), np.asarray(symbols), receiver.constellation
     if sent.shape != z.shape or sent.dtype.kind not in "iu" or not 0 <= sent.min() <= sent.max() < len(points.points):
         raise InputError(f"symbols must be {len(z)} point numbers from 0 to {len(points.points) - 1}")
     if not receiver.is_split:
-        return _estimate(_information(receiver.trellis, z, sent.astype(np.int64)))
+        return _estimate(_information(receiver.trellis, z, sent.astype(np.int64), own))
     i, q = (
         _information(receiver.trellis, part + 0j, points.labels[sent, axis])
         for axis, part in enumerate((z.real, z.imag))
     )
     return _estimate(i + q)
+
+
+def best_scaled_rate(
+    receiver: Receiver, observations: Complexes, symbols: Codes, log_scales: tuple[float, float] = (-5, 3)
+) -> Rate:
+    """`sequence_rate` with the metric at its best scale, as if the receiver assumed another noise level."""
+
+    def scaled(log_scale: float) -> Rate:
+        trellis = replace(receiver.trellis, offsets=receiver.trellis.offsets * math.exp(log_scale))
+        return sequence_rate(replace(receiver, trellis=trellis), observations * math.exp(log_scale), symbols)
+
+    return scaled(float(minimize_scalar(lambda x: -scaled(x).bits, bounds=log_scales, options={"xatol": 0.1}).x))
 
 
 def bit_rate(llrs: ArrayLike, bits: ArrayLike) -> Rate:

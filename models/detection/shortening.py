@@ -33,6 +33,15 @@ class Shortener:
     rate: float | None = None
     oversampling: int = 1
 
+    @property
+    def filters(self) -> Complexes:
+        """A row of taps for each output, on one stream in which the inputs take turns."""
+        return (
+            self.front[None]
+            if self.front.ndim == 1
+            else self.front[:, :, ::-1].swapaxes(0, 1).reshape(self.front.shape[1], -1)
+        )
+
     def apply(self, received: ArrayLike) -> Complexes:
         """The trellis's input, aligned with the symbols. For MIMO, a row holds one sample of each input."""
         samples = np.asarray(received, np.complex128)

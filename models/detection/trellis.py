@@ -1,15 +1,16 @@
 """Branch metrics of a channel with memory, on the Ungerboeck or the Forney observation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fxmodem.models.arrays import Codes, Complexes, Floats
 from fxmodem.models.constellation import Constellation, constellation
 from fxmodem.models.errors import InputError
 
-MOST_BRANCHES = 1 << 18
+MOST_BRANCHES = 1 << 20
 
 
 def finite_vector(values: ArrayLike, what: str) -> Complexes:
@@ -51,17 +52,31 @@ class Trellis:
 
 @dataclass(frozen=True, eq=False)
 class Receiver:
-    """One trellis, or for QPSK on a real channel the same binary one for I and for Q."""
+    """One trellis, or for QPSK on a real channel the same binary one for I and for Q.
+
+    With `features`, a row a point, an observation is a vector z and adds 2·Re(features†·z) to the metric.
+    """
 
     constellation: Constellation
     trellis: Trellis
+    features: Complexes | None = None
+
+    def observe(self, observations: ArrayLike) -> tuple[Complexes, Floats | None]:
+        """What the trellis's gains multiply, and any metrics by step and point that add to it."""
+        if self.features is None:
+            return finite_vector(observations, "the observations"), None
+        z = np.asarray(observations, np.complex128)
+        if z.ndim != 2 or z.shape[1] != self.features.shape[1]:
+            raise InputError(f"the observations must have {self.features.shape[1]} columns, not the shape {z.shape}")
+        finite_vector(z.ravel(), "the observations")
+        return np.zeros(len(z), np.complex128), 2 * (z @ self.features.conj().T).real
 
     @property
     def is_split(self) -> bool:
         return self.trellis.constellation is not self.constellation
 
 
-def _recent_symbols(points: Complexes, memory: int) -> Complexes:
+def _recent_symbols(points: NDArray[Any], memory: int) -> NDArray[Any]:
     """Row i holds c(k−i) for every branch."""
     size = len(points)
     if size ** (memory + 1) > MOST_BRANCHES:
@@ -96,6 +111,15 @@ def ungerboeck(points: Constellation, target: ArrayLike, split: bool = True) -> 
     weights[0] = g[0].real
     offsets = -np.cumsum((recent[0].conj() * weights[:, None] * recent).real, axis=0)
     return Receiver(points, Trellis(alphabet, len(g) - 1, np.tile(2 * recent[0], (len(g), 1)), offsets))
+
+
+def vector_ungerboeck(points: Constellation, features: Complexes, target: Complexes) -> Receiver:
+    """The metric 2·Re(v†·z) − v†·G₀·v − 2·Re(v†·Σ Gᵢ·v(k−i)), where v is a point's row of `features`."""
+    size = len(points.points)
+    recent = _recent_symbols(np.arange(size), len(target) - 1)
+    pairs = [(features.conj() @ matrix @ features.T).real * (2 if lag else 1) for lag, matrix in enumerate(target)]
+    offsets = -np.cumsum([table[recent[0], earlier] for table, earlier in zip(pairs, recent, strict=True)], axis=0)
+    return Receiver(points, Trellis(points, len(target) - 1, np.zeros(offsets.shape, np.complex128), offsets), features)
 
 
 def forney(points: Constellation, taps: ArrayLike, n0: float, split: bool = True) -> Receiver:

@@ -135,7 +135,7 @@ def at_width(params, beats, width, tables):
     shift = params.prior.fraction - params.formats["llr"].fraction
     priors = np.int64(np.rint(np.array(rows) * 2.0**shift)).clip(params.prior.min_code, params.prior.max_code)
     out = np.empty((params.rails * params.bits, len(beats["sample"])), np.int32)
-    reference.detect(beats["sample"], priors if rows else np.zeros((0, 0), np.int64), 0, 0, how, out)
+    reference.detect(beats["sample"], priors if rows else np.zeros((0, 0), np.int64), (0, 0, out.shape[1], 0), how, out)
     return out
 
 

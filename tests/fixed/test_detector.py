@@ -95,7 +95,7 @@ def test_a_reload_equals_a_new_design_in_the_same_formats(built, wanted):
     ("settings", "message"),
     [
         ({"constellation": "16apsk", "memory": 9}, "68,719,476,736 states"),
-        ({"channel": [1, 0.5], "packing": 0.9}, "params.packing describes a pulse"),
+        ({"channel": [1, 0.5], "packing": 0.9}, "params.packing has no meaning for a channel of taps"),
         ({"channel": [0, 0]}, "every tap is zero"),
         ({"channel": [1] * 200}, "limit is 128"),
     ],

@@ -45,9 +45,16 @@ def test_blocks_lists_settings_and_formats():
         ("bcjr", True),
         ("cordic", True),
         ("detector", True),
+        ("dfe", True),
         ("fir", True),
         ("maxstar", True),
         ("phase", True),
+        ("predistorter", True),
+        ("shaper", True),
+        ("symbol_predistorter", True),
+        ("thp", True),
+        ("thp_receiver", True),
+        ("timing", True),
     ]
     assert re.search(r"block_length +1024 .*\n(.*\n)* +input +s12/11", fxmodem("blocks").stdout)
 

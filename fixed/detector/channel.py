@@ -1,0 +1,104 @@
+"""The channel that a detector is designed for, and the float design that follows from it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fxmodem.fixed.core.kinds import Numbers, Taps, complex_taps
+from fxmodem.fixed.nonlinear.amplifier import curve_of
+from fxmodem.models import pulses
+from fxmodem.models.constellation import constellation
+
+if TYPE_CHECKING:
+    from fxmodem.models.detection.links import Link
+    from fxmodem.models.detection.shortening import Shortener
+    from fxmodem.models.nonlinear.satellite import SatelliteLink
+
+MOST_REACH, MOST_SATELLITE_REACH = 128, 15
+_NEGLIGIBLE_MISS = 1e-3  # of the noise at the filter's output: 0.004 dB
+
+
+class Channel(NamedTuple):
+    """The settings of `DetectorParams` that its design follows from."""
+
+    constellation: str
+    memory: int
+    volterra_order: int
+    channel: Taps
+    pulse: str
+    roll_off: float
+    bandwidth: float
+    duration: float
+    packing: float
+    esn0_db: float
+    amplifier: str | None
+    amplifier_values: Numbers | None
+    backoff_db: float
+    spacing: float
+    widening: float
+    neighbours: bool
+    snr_db: float
+
+    @property
+    def kind(self) -> str:
+        return "taps" if self.channel else "a transponder" if self.amplifier else "a pulse"
+
+
+RELOADABLE = Channel._fields[3:]
+SETTINGS_OF = {
+    "taps": ("channel", "esn0_db"),
+    "a pulse": ("pulse", "roll_off", "bandwidth", "duration", "packing", "esn0_db"),
+    "a transponder": ("roll_off", "packing", "volterra_order", *Channel._fields[10:]),
+}
+
+
+def _link(given: Channel) -> "Link | SatelliteLink":
+    from fxmodem.models.detection.links import Link
+    from fxmodem.models.nonlinear.satellite import SatelliteLink
+    from fxmodem.models.nonlinear.transponder import Carrier
+
+    n0 = 10 ** (-given.esn0_db / 10)
+    if given.channel:
+        taps = complex_taps(given.channel)
+        return Link.of_taps(taps, n0 * float(np.sum(abs(taps) ** 2)))
+    if given.amplifier:
+        shared = ("backoff_db", "roll_off", "packing", "spacing", "widening", "neighbours")
+        amplifier, settings = (
+            curve_of(given.amplifier, given.amplifier_values),
+            {name: getattr(given, name) for name in shared},
+        )
+        return SatelliteLink(
+            Carrier(constellation(given.constellation), amplifier, **settings), given.snr_db, given.volterra_order
+        )
+    shapes: dict[str, Callable[[], pulses.Pulse]] = {
+        "rrc": lambda: pulses.RootRaisedCosine(given.roll_off),
+        "rc": lambda: pulses.RaisedCosine(given.roll_off),
+        "gaussian": lambda: pulses.Gaussian(given.bandwidth),
+        "rectangular": lambda: pulses.Rectangular(given.duration),
+        "prolate": lambda: pulses.Prolate(given.duration, given.bandwidth),
+    }
+    return Link.of_pulse(shapes[given.pulse](), given.packing, n0)
+
+
+@lru_cache(maxsize=16)
+def optimum(given: Channel) -> tuple["Link | SatelliteLink", "Shortener"]:
+    link = _link(given)
+    return link, link.shorten(given.memory)
+
+
+@lru_cache(maxsize=256)
+def finite(given: Channel, reach: int | None, delay: int | None = None) -> "Shortener":
+    """The optimum's target behind a filter of that reach, or else of the least that loses next to nothing."""
+    link, ideal = optimum(given)
+    tried = (4, 8, MOST_SATELLITE_REACH) if given.amplifier else (*range(32), *range(32, MOST_REACH + 1, 16))
+    for each in tried if reach is None else (reach,):
+        design, missed = link.finite(ideal, 2 * each + 1, delay if given.channel else each)
+        if missed < _NEGLIGIBLE_MISS * abs(ideal.target[0]).max():
+            break
+    # A pulse's filter is symmetric but for rounding.
+    return (
+        replace(design, front=np.asarray(design.front + design.front[::-1]) / 2) if given.kind == "a pulse" else design
+    )

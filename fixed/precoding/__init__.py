@@ -1,0 +1,1 @@
+"""Bit-true precoders and their receivers."""

@@ -1,0 +1,101 @@
+"""The settings that the precoders and their receivers share. The unit is half the modulus."""
+
+import math
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pydantic
+
+from fxmodem.fixed.core.array import FixedArray, quantize
+from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.kinds import Numbers, Rows, Taps, complex_taps
+from fxmodem.fixed.core.params import Knob, Params, Signal
+from fxmodem.fixed.core.port import Field
+from fxmodem.models import channel
+from fxmodem.models.arrays import Complexes
+from fxmodem.models.constellation import constellation
+from fxmodem.models.errors import InputError
+from fxmodem.models.pulses import RootRaisedCosine
+
+if TYPE_CHECKING:
+    from fxmodem.models.precoding.design import Criterion, Equaliser
+
+MOST_TAPS = 128
+_NEGLIGIBLE = 1e-3  # of the noise
+
+
+@lru_cache(maxsize=16)
+def _design(given: str | Numbers, taps: Taps, roll_off: float, n0: float, criterion: "Criterion") -> "Equaliser":
+    from fxmodem.models.precoding.design import Multipath, design
+
+    path = Multipath.of_taps(complex_taps(taps)) if taps else Multipath.of_echoes(given, RootRaisedCosine(roll_off))
+    return design(path, n0, criterion)
+
+
+class ChannelParams(Params):
+    constellation: Literal["qpsk", "16qam", "64qam", "256qam", "1024qam"] = pydantic.Field(
+        "16qam", description="square QAM"
+    )
+    channel: Literal["urban", "rural"] = pydantic.Field("urban", description="a published channel")
+    echoes: Rows = pydantic.Field(
+        None, description="in its place: rows of a delay in symbols, an amplitude and degrees"
+    )
+    channel_taps: Taps = pydantic.Field(None, description="or taps a symbol apart, without a pulse")
+    roll_off: float = pydantic.Field(0.3, ge=0, le=1, description="of the root raised cosine")
+    criterion: Literal["mmse", "zf"] = pydantic.Field("mmse", description="unbiased MMSE, or zero forcing")
+    ebn0_db: float = pydantic.Field(12.0, ge=-5, le=60, description="that the filters are designed for")
+
+    @cached_property
+    def equaliser(self) -> "Equaliser":
+        if (self.channel != "urban") + bool(self.echoes) + bool(self.channel_taps) > 1:
+            raise InputError("give only one of params.channel, params.echoes and params.channel_taps")
+        if self.echoes and len(self.echoes[0]) != 3:
+            raise InputError("each row of params.echoes must be a delay, an amplitude and degrees")
+        echoes = self.echoes and tuple((delay, gain, math.radians(degrees)) for delay, gain, degrees in self.echoes)
+        n0 = channel.noise_variance(self.ebn0_db, 2 * self.axis_bits)
+        return _design(echoes or self.channel, self.channel_taps, self.roll_off, n0, self.criterion)
+
+    @property
+    def axis_bits(self) -> int:
+        return constellation(self.constellation).bits // 2
+
+    @property
+    def grid(self) -> Format:
+        """The points are its odd codes."""
+        return Format(True, self.axis_bits + 1, self.axis_bits)
+
+    @property
+    def label(self) -> Field:
+        return Field("label", Format(False, 2 * self.axis_bits, 0))
+
+    def received_signal(self) -> Signal:
+        """A sample can be as large as all the taps make it."""
+        integer = math.ceil(math.log2(abs(self.equaliser.response.view(np.float64)).sum() + 0.5)) + 1
+        return Signal(
+            "input", Format(True, 8 + integer, 8), "the samples after the whitened matched filter", max_width=18
+        )
+
+
+class FeedbackParams(ChannelParams):
+    taps: int | None = pydantic.Field(None, ge=1, le=MOST_TAPS, description="of the feedback")
+
+    @cached_property
+    def ideal_taps(self) -> Complexes:
+        """h₁, h₂, …: by default, all that matter beside the noise."""
+        rest = self.equaliser.response[1:]
+        tails = np.cumsum(abs(rest[::-1]) ** 2)[::-1]
+        count = self.taps or min(max(int(np.sum(tails > _NEGLIGIBLE * self.equaliser.noise)), 1), MOST_TAPS)
+        return np.pad(rest[:count], (0, max(count - len(rest), 0)))
+
+    @property
+    def knobs(self) -> tuple[Knob, ...]:
+        return (Knob("taps", 1, MOST_TAPS, len(self.ideal_taps)),)
+
+    def coefficient_signal(self) -> Signal:
+        integer = math.floor(math.log2(abs(self.equaliser.response[1:].view(np.float64)).max(initial=0.1) * 1.01)) + 2
+        return Signal("coefficient", Format(True, 12, 12 - integer), "the feedback's taps", "exact", 3, 18)
+
+    @cached_property
+    def coefficients(self) -> FixedArray:
+        return quantize(self.ideal_taps, self.formats["coefficient"], "half_even")

@@ -1,0 +1,1 @@
+"""RTL of the precoders and their receivers."""

@@ -1,0 +1,1 @@
+"""Amplifiers, their predistortion, and the satellite transponder."""

@@ -1,0 +1,1 @@
+"""Tomlinson-Harashima precoding, shaping, and decision-feedback equalisation."""
