@@ -67,6 +67,28 @@ def phase_estimation():
     yield "Bit-true `phase`, with quantising", "NumPy floats", *(best_times(bit_true, in_numpy) / count)
 
 
+def predistortion():
+    design = load_design("predistorter")
+    block, params = design.block, design.params
+    pieces = [block.stimulus(params, np.random.default_rng([1, index])).inputs["sample"] for index in range(8)]
+    codes = [params.input_port.encode({"sample": piece}) for piece in pieces]
+    pieces = [params.input_port.decode(each)["sample"] for each in codes]
+    table, model = params.entries["gain0"].to_float(), block.fixed_model(params)
+
+    def bit_true():
+        return [model.process(each) for each in codes]
+
+    def in_numpy():
+        return [
+            x * table.take(((x.real**2 + x.imag**2) * (len(table) / 2)).astype(np.intp), mode="clip") for x in pieces
+        ]
+
+    ours = np.concatenate([params.output_port.decode(each)["sample"] for each in bit_true()])
+    theirs = np.clip(np.concatenate(in_numpy()).view(float), -1, 1).view(complex)
+    assert abs(ours - theirs).max() < 2 * params.formats["output"].step
+    yield "Bit-true `predistorter`", "NumPy floats", *(best_times(bit_true, in_numpy, burst=10) / len(ours))
+
+
 def simulation(name):
     design = load_design(name)
     block, params, verilog = design.block, design.params, design.export()
@@ -92,7 +114,7 @@ def simulation(name):
 def main():
     print(f"{platform.machine()}, {core_count()} cores, Python {platform.python_version()}\n")
     print("| Task | Peer | fxmodem (ns each) | Peer (ns each) | Ratio |\n| --- | --- | --- | --- | --- |")
-    for rows in (quantising(), phase_estimation(), simulation("cordic"), simulation("phase")):
+    for rows in (quantising(), phase_estimation(), predistortion(), simulation("cordic"), simulation("phase")):
         for task, peer, ours, theirs in rows:
             print(
                 f"| {task} | {peer} | {ours * 1e9:,.1f} | {theirs * 1e9:,.1f} | {theirs / ours:,.1f} |",

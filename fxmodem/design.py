@@ -134,7 +134,7 @@ def _read_document(source: str | os.PathLike[str]) -> dict[str, Any]:
     # A design names its files from its own folder.
     for name, value in settings.items() if isinstance(settings := document.get("params"), dict) else ():
         if name.endswith("_file") and isinstance(value, str) and value:
-            settings[name] = str(path.parent / value)
+            document["params"][name] = str(path.parent / value)
     return document
 
 

@@ -14,7 +14,7 @@ from fxmodem.models.frames import AlignedFilter, frame_pieces, joined, samples_o
 
 
 class DetectorModel:
-    """Takes the codes of `sample` (and behind a transponder, `halfway`), and gives `llr0`, `llr1`, … for each symbol."""
+    """Takes the codes of `sample` (and any `halfway`), and gives `llr0`, `llr1`, … for each symbol."""
 
     def __init__(self, params: DetectorParams) -> None:
         self.params = params

@@ -113,7 +113,7 @@ class PredistorterParams(AmplifierParams):
     def declare_signals(self, chosen: Mapping[str, Format]) -> Iterator[Signal]:
         yield Signal("input", Format(True, 12, 11), "the samples", "exact", 4, 18)
         peak = abs(np.ascontiguousarray(_lines(self.ideal_gains, 10, False)[0]).view(np.float64)).max()
-        integer = math.floor(math.log2(max(peak, 0.5))) + 2
+        integer = math.floor(math.log2(max(peak, 1.0 if self.reloadable else 0.5))) + 2
         yield Signal("gain", Format(True, 14, 14 - integer), "the tables' entries", "scale", 4, 17)
         if self.interpolate:
             yield Signal("position", Format(False, 8, 8), "the power's place within its entry", "exact", 1, 12)

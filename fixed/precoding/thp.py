@@ -104,8 +104,8 @@ def _feed_back(inputs: Codes, taps: Codes, term: Cast, wrap: Cast, decide: Cast,
         i, q, real, imag = past[0, n:], past[1, n:], 0, 0
         for k in range(count):
             a, b, c, d = np.int32(taps[0, k]), np.int32(taps[1, k]), np.int32(i[k]), np.int32(q[k])
-            real += a * c - b * d + bias >> right
-            imag += a * d + b * c + bias >> right
+            real += int(a * c - b * d) + bias >> right
+            imag += int(a * d + b * c) + bias >> right
         for part, total in enumerate((real, imag)):
             cleared[n, part] = recode(inputs[n, part] - (total << left), wrap)[0]
             decision = recode(cleared[n, part], decide)[0]

@@ -180,7 +180,7 @@ class BcjrBlock(_SoftDetector[BcjrParams]):
 
 class DetectorBlock(_SoftDetector[DetectorParams]):
     name = "detector"
-    summary = "A channel-shortening filter and a BCJR detector, for faster-than-Nyquist or dispersive links"
+    summary = "A channel-shortening filter and a BCJR detector, for packed, dispersive or nonlinear links"
     params_type = DetectorParams
 
     def float_model(self, params: DetectorParams) -> "DetectorStream":

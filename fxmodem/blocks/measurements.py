@@ -40,7 +40,7 @@ def _curve(path: Path) -> list[list[float]]:
         columns = [each[0] for each in places if each] if list(map(len, places)) in ([1, 1, 1], [1, 1, 0]) else []
     if len(columns) not in (2, 3) or (header and len(columns) < min(len(header), 3)):
         raise InputError(f"{path}: give the columns pin_db, pout_db and, if there is one, phase_deg")
-    rows = []
+    rows: list[list[float]] = []
     for line, numbers in table.rows(columns, len(header) if header else table.width):
         if len(rows) == MOST_CURVE_ROWS:
             raise InputError(f"{path}: has more rows than the limit of {MOST_CURVE_ROWS}")

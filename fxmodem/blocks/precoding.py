@@ -67,7 +67,8 @@ class _Precoder(Block[P]):
 
         sent = outputs["sample"][self.delay(params) :]
         power = 10 * math.log10(np.mean(abs(sent) ** 2) / np.mean(abs(trial.truth) ** 2))
-        figures = f"{power:+.2f} dB on the symbols' power, and a 99% peak-to-average ratio of {peak_to_average_db(sent, 99):.2f} dB"
+        peaks = peak_to_average_db(sent, 99)
+        figures = f"{power:+.2f} dB on the symbols' power, and a 99% peak-to-average ratio of {peaks:.2f} dB"
         return _dots(f"The precoded symbols: {figures}.", sent) + _dots(
             "What arrives, without noise.", _through(params, sent)
         )

@@ -8,7 +8,7 @@ from fxmodem.blocks import measurements
 from fxmodem.blocks.contract import Block, Curve, Picture
 from fxmodem.fixed.nonlinear.predistorter import PredistorterModel, PredistorterParams
 from fxmodem.fixed.nonlinear.symbol_predistorter import SymbolPredistorterModel, SymbolPredistorterParams
-from fxmodem.models.arrays import Beats, Complexes, Floats
+from fxmodem.models.arrays import Beats, Complexes, Floats, magnitude
 from fxmodem.models.constellation import constellation
 from fxmodem.models.nonlinear.symbol_predistorter import SymbolPredistorter
 from fxmodem.models.pulses import RootRaisedCosine
@@ -49,7 +49,7 @@ class PredistorterBlock(Block[PredistorterParams]):
         settings = measurements.with_curve(settings)
         if not {"input_file", "output_file"} & set(settings):
             return settings
-        sizes = {name: settings[name] for name in ("taps", "order") if name in settings}
+        sizes = {name: value for name, value in settings.items() if name in ("taps", "order")}
         checked = PredistorterParams.checked_alone(sizes)
         return measurements.with_measurement(settings, checked["taps"], checked["order"])
 
@@ -113,7 +113,7 @@ class PredistorterBlock(Block[PredistorterParams]):
                 f"AM/AM. {peak}",
                 "Input amplitude",
                 "Output amplitude",
-                {n: (abs(x)[:_SHOWN], abs(y)[:_SHOWN]) for n, y in signals.items()},
+                {n: (magnitude(x[:_SHOWN]), magnitude(y[:_SHOWN])) for n, y in signals.items()},
                 dots=True,
             ),
         ]

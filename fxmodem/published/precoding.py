@@ -76,7 +76,7 @@ def predistortion() -> Outcome:
     def predistorted(waveform: Complexes) -> Complexes:
         return tube.normalised(Predistorter(inverse_gains(tube)).process({"sample": waveform})["sample"])
 
-    measured, faults = {}, []
+    measured, faults = dict[str, float](), []
     for scheme in ("thp", "dfe"):
         link = PrecodedLink(constellation("16qam"), _urban(), scheme, tracks_phase=False)
         rates = {
@@ -97,7 +97,8 @@ def predistortion() -> Outcome:
             faults.append(f"{scheme} with predistortion is worse than on a linear amplifier")
     claim = (
         "Section 2.5.1: at 10 dB of back-off, predistortion removes the floor in the symbol error rate of 16-QAM "
-        "down to 1e-5, and leaves the rate of a linear amplifier, here within 10%. The height of the floor is not checked."
+        "down to 1e-5, and leaves the rate of a linear amplifier, here within 10%. "
+        "The height of the floor is not checked."
     )
     published: dict[str, float | str] = {"thp, floor without": 0.03, "dfe, floor without": 0.01}
     return Outcome(

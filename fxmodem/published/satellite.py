@@ -95,7 +95,7 @@ def efficiency() -> Outcome:
     return Outcome(claim, published, measured, faults)
 
 
-# The constellation and its ideal Es/N0; then without and with predistortion, the reach, the input back-off and the loss.
+# The constellation and its ideal Es/N0; then without and with predistortion: the reach, back-off and loss.
 _TABLE_H1 = (
     ("qpsk", 1.00, (None, 0.0, 0.62), (2, 0.0, 0.5)),
     ("8psk", 6.62, (None, 0.5, 0.95), (2, 0.0, 0.6)),

@@ -11,7 +11,7 @@ from fxmodem.hdl.core.value import add_or_subtract, shape_of
 
 
 class SymbolPredistorter(StreamComponent):
-    """Takes a label a clock. The table holds centres in the first quadrant, and its entry is turned to the right one."""
+    """Takes a label a clock. The table holds centres in the first quadrant, and an entry is turned from there."""
 
     def __init__(self, params: SymbolPredistorterParams) -> None:
         self.params = params

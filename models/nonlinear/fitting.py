@@ -71,7 +71,7 @@ def align(sent: ArrayLike, received: ArrayLike) -> Aligned:
     if not correlation > _LEAST_CORRELATION or len(x) < LEAST_SAMPLES:
         raise InputError(
             f"the output does not follow the input: their correlation is {correlation:.2f} at best, over {len(x):,} "
-            "samples. Check that they are from one capture at one rate, with no frequency offset, and I and Q not swapped."
+            "samples. Check that they are one capture at one rate, with no frequency offset, and I and Q not swapped."
         )
     return Aligned(x, y / gain, delay, gain)
 

@@ -24,7 +24,7 @@ def demapped_rate(centres: Complexes, received: Complexes, labels: Codes) -> flo
 
 @dataclass(frozen=True, eq=False)
 class MemorylessLink:
-    """One simulated frame. `received` has no noise, `unit_noise` a variance of 1, and `centres` are what the receiver expects."""
+    """One simulated frame. `received` has no noise, and `centres` are the points that the receiver expects."""
 
     carrier: Carrier
     points: Complexes
@@ -38,15 +38,14 @@ class MemorylessLink:
     def simulate(
         cls, carrier: Carrier, reach: int | None = None, snr_db: float = 10.0, symbols: int = 1 << 15, seed: int = 1
     ) -> "MemorylessLink":
-        """With a predistorter of that `reach`, if one is given, trained for `snr_db`. The receiver sets its gain and phase."""
+        """With a predistorter of that `reach`, if any, trained for `snr_db`. The receiver sets its gain and phase."""
         rng, contexts = np.random.default_rng(seed), Contexts(carrier.constellation, reach or 0)
         labels = rng.integers(len(contexts.points), size=symbols)
         addresses, turns = contexts.locate_circular(labels)
         sent = (contexts.plain if reach is None else train(contexts, carrier, snr_db))[addresses] * QUARTER_TURNS[turns]
         received = carrier.matched(sent, rng)[:, 0]
-        centres = (
-            contexts.points * np.vdot(contexts.points[labels], received) / np.sum(abs(contexts.points[labels]) ** 2)
-        )
+        wanted = contexts.points[labels]
+        centres = contexts.points * complex(np.vdot(wanted, received) / np.vdot(wanted, wanted))
         noise = channel.add_noise(np.zeros(symbols, np.complex128), 1, rng)
         return cls(carrier, contexts.points, labels, received, centres, noise, carrier.output_backoff_db(sent))
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxmodem.models.arrays import Beats, Complexes, Floats, magnitude
-from fxmodem.models.nonlinear import fitting
+from fxmodem.models.nonlinear import fitting, quality
 from fxmodem.models.nonlinear.amplifiers import Memoryless, MemoryPolynomial
 
 Gains = Callable[[Floats], Complexes]
@@ -58,8 +58,8 @@ class Measured:
     def of(cls, sent: ArrayLike, received: ArrayLike, taps: int = 1, order: int = 7) -> "Measured":
         aligned = fitting.align(sent, received)
         x, y = (each / abs(each).max() for each in (aligned.input, aligned.output))
-        shares = np.cumsum(np.sort(abs(np.fft.fft(x)) ** 2)[::-1])
-        bandwidth = (np.searchsorted(shares, _OCCUPIED * shares[-1]) + 1) / len(x)
+        shares = np.cumsum(np.sort(quality.power_spectrum(x, 256)[1])[::-1])
+        bandwidth = (np.searchsorted(shares, _OCCUPIED * shares[-1]) + 1) / len(shares)
         model = fitting.fit_polynomial(x, y, min(max(_MODEL_TAPS, taps), len(x) // (4 * order)), order, peak=1.0)
         return cls(
             learn_inverse(x, y, taps, order), model, -10 * float(np.log10(np.mean(abs(x) ** 2))), float(bandwidth)

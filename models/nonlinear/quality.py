@@ -23,7 +23,7 @@ def _signal(values: ArrayLike, what: str) -> Complexes:
 
 
 def error_ratio(reference: ArrayLike, measured: ArrayLike, fit_gain: bool = False) -> float:
-    """The error's power over the reference's. With `fit_gain`, after the complex gain of the measurement is taken out."""
+    """The error's power over the reference's. With `fit_gain`, after the measurement's complex gain is taken out."""
     wanted, actual = _signal(reference, "the reference"), finite_vector(measured, "the measurement")
     if len(wanted) != len(actual):
         raise InputError(f"the reference has {len(wanted):,} samples and the measurement {len(actual):,}")
@@ -54,7 +54,7 @@ def power_spectrum(samples: ArrayLike, size: int = 512) -> tuple[Floats, Floats]
 
 
 def acpr_db(samples: ArrayLike, bandwidth: float, spacing: float | None = None) -> float:
-    """The power in the worse adjacent channel over that in the signal's own. Both arguments are shares of the sample rate."""
+    """The power in the worse adjacent channel over the signal's own. Frequencies are shares of the sample rate."""
     offset = spacing or bandwidth
     if not (0 < bandwidth <= offset and offset + bandwidth / 2 <= 0.5):
         raise InputError("the adjacent channels must lie beside the signal's, and within half the sample rate")

@@ -97,7 +97,7 @@ class SatelliteLink:
         return {}
 
     def finite(self, design: Shortener, length: int, delay: int | None = None) -> tuple[Shortener, float]:
-        """The best filters of an odd `length` of symbols for the target of `design`, and what they miss of the full ones.
+        """The best filters over an odd `length` of symbols for `design`'s target, and what they miss of the full ones.
 
         They are by symbol, feature and sample, and always centred.
         """

@@ -21,7 +21,7 @@ _ROUNDS = 30
 
 @dataclass(frozen=True, eq=False)
 class Contexts:
-    """The sequences of `reach` symbols on either side of one, less the quarter turns that the channel cannot tell apart.
+    """The sequences of `reach` symbols on either side of one, less the quarter turns that make no difference.
 
     Points go by their labels. An address is the centre's orbit, and then each neighbour's orbit and
     quarter turns from the centre, the oldest first.

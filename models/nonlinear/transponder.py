@@ -161,7 +161,7 @@ class Carrier:
             return np.asarray(np.fft.ifft(np.tile(np.fft.fft(values), oversampling) * response), np.complex128)
 
         drive = up(symbols, before)
-        r = abs(drive) + _NUDGE
+        r = np.maximum(abs(drive), _NUDGE)
         grid = np.linspace(_NUDGE, r.max(), _GRID)
         curve = self.amplifier.normalised(grid) / grid
         gain, slope = np.interp(r, grid, curve), np.interp(r, grid, np.gradient(curve, grid)) / 2

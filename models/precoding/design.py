@@ -120,7 +120,7 @@ class Equaliser:
 
 
 def design(channel: Multipath, n0: float, criterion: Criterion = "mmse") -> Equaliser:
-    """For transmitted symbols of unit energy. MMSE is made unbiased, so that h₀ is 1 and the slicer sees the true points.
+    """For transmitted symbols of unit energy. MMSE is made unbiased, so that the slicer sees the true points.
 
     >>> design(Multipath.of_taps([0.6, 0.8]), 0.1, "zf").response.round(6).real.tolist()
     [1.0, 0.75]

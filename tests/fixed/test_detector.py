@@ -8,7 +8,7 @@ from fxmodem.models.detection import bcjr, rates, trellis
 from fxmodem.models.frames import last_flags
 from fxmodem.models.pulses import RootRaisedCosine
 from fxmodem.sim.montecarlo import Experiment
-from support import in_chunks
+from support import fxmodem, in_chunks
 
 QPSK = constellation("qpsk")
 
@@ -103,3 +103,26 @@ def test_a_reload_equals_a_new_design_in_the_same_formats(built, wanted):
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(InputError, match=message):
         DetectorParams(**settings)
+
+
+def test_behind_a_transponder_a_recording_of_two_samples_a_symbol_is_detected_as_in_float(here):
+    settings = {
+        "constellation": "16apsk",
+        "amplifier": "dvbs2_ka",
+        "memory": 1,
+        "snr_db": 20,
+        "backoff_db": 5,
+        "packing": 0.9,
+    }
+    params, rng, points = DetectorParams(**settings), np.random.default_rng(1), constellation("16apsk")
+    sent = rng.integers(16, size=1500)
+    np.save("in.npy", np.append(np.add(*params.link.parts(points.points[sent], rng)), 0))
+    llrs = {}
+    for model in ("float", "fixed"):
+        flags = [f"--set=params.{name}={value}" for name, value in settings.items()]
+        outcome = fxmodem("run", "detector", "in.npy", *flags, "--model", model, "-o", "out.npy")
+        assert "The last 1 samples" in outcome.stderr
+        llrs[model] = np.array(np.load("out.npy").tolist())
+    assert np.mean((llrs["fixed"] < 0) != points.labels[sent]) < 0.01
+    doubtful = abs(llrs["float"]) < 10
+    assert np.std((llrs["fixed"] - llrs["float"])[doubtful]) < 0.4

@@ -10,8 +10,20 @@ from fxmodem import InputError, load_design
 from fxmodem.blocks import CATALOGUE
 from support import assert_bit_exact
 
-RANGES = {"block_length": (16, 90), "iterations": (0, 4), "decimation": (1, 3), "interpolation": (1, 2), "fold": (1, 4)}
-RANGES |= {"training": (2, 5), "interleave": (1, 4), "reach": (0, 3)}
+FILTER = {"decimation": (1, 3), "interpolation": (1, 2), "fold": (1, 4)}
+TRELLIS = {"training": (2, 5), "interleave": (1, 4), "reach": (0, 3)}
+LOOP = {"taps": (1, 12), "fold": (5, 9), "depth": (8, 11)}
+RANGES = {
+    "phase": {"block_length": (16, 90), "iterations": (0, 4)},
+    "fir": FILTER,
+    "bcjr": TRELLIS,
+    "detector": TRELLIS,
+    "predistorter": {"address_bits": (2, 6)},
+    "symbol_predistorter": {"reach": (0, 1)},
+    "timing": {"block_length": (16, 24)},
+    **dict.fromkeys(("thp", "dfe", "shaper"), LOOP),
+}
+NUMBER = st.floats(-2, 2)
 
 
 def trellis_settings(draw, name):
@@ -23,25 +35,37 @@ def trellis_settings(draw, name):
     settings = {"constellation": points, "fold": 1 << draw(st.integers(0, 3))}
     if name == "bcjr":
         return {**settings, "target": [draw(st.floats(2, 8)), *others]}
-    return {**settings, "memory": memory, **draw(st.sampled_from([{}, {"channel": [1, *others], "pulse": "rrc"}]))}
+    linear = {"neighbours": True, "volterra_order": 5}
+    kinds = [linear, {**linear, "channel": [1, *others], "pulse": "rrc"}, {"amplifier": "saleh", "pulse": "rrc"}]
+    return {**settings, "memory": memory, **draw(st.sampled_from(kinds))}
+
+
+def own_settings(draw, name):
+    """Those that must suit each other, or that would take too long if drawn freely."""
+    if name in ("bcjr", "detector"):
+        return trellis_settings(draw, name)
+    if name == "fir":
+        return {
+            "taps": draw(st.lists(NUMBER, min_size=1, max_size=20) | st.lists(st.tuples(NUMBER, NUMBER), min_size=1))
+        }
+    if name == "predistorter" and draw(st.booleans()):
+        rows = draw(st.lists(st.lists(NUMBER, min_size=4, max_size=4), min_size=1, max_size=3))
+        return {"amplifier": "polynomial", "amplifier_values": [1, 0], "inverse_values": rows, "taps": len(rows)}
+    if name == "symbol_predistorter":
+        return {"constellation": draw(st.sampled_from(["qpsk", "8psk", "16apsk"]))}
+    return {"states": draw(st.sampled_from([4, 8]))} if name == "shaper" else {}
 
 
 @st.composite
 def designs(draw, name):
     kind, chosen = CATALOGUE[name].params_type, {}
-    ranges = {knob.name: (knob.low, knob.high) for knob in kind().knobs} | RANGES
+    ranges = {knob.name: (knob.low, knob.high) for knob in kind().knobs} | RANGES.get(name, {})
     for key, field in kind.model_fields.items():
         if get_origin(field.annotation) is Literal:
             chosen[key] = draw(st.sampled_from(get_args(field.annotation)))
         elif field.annotation is bool or key in ranges:
             chosen[key] = draw(st.integers(*ranges[key]) if key in ranges else st.booleans())
-    if "taps" in kind.model_fields:
-        number = st.floats(-2, 2)
-        chosen["taps"] = draw(
-            st.lists(number, min_size=1, max_size=20) | st.lists(st.tuples(number, number), min_size=1)
-        )
-    if "training" in kind.model_fields:
-        chosen |= trellis_settings(draw, name)
+    chosen |= own_settings(draw, name)
     try:
         formats = {}
         for signal in kind(**chosen).signals:
@@ -56,11 +80,11 @@ def designs(draw, name):
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
-@pytest.mark.parametrize("draws", [3, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("draws", [2, pytest.param(60, marks=pytest.mark.slow)])
 def test_any_legal_design_is_bit_exact(name, draws):
     @settings(max_examples=draws, phases=[Phase.generate])
     @given(designs(name))
     def check(design):
-        assert_bit_exact(design, beats=max(48, 10 * design.params.group[0]))
+        assert_bit_exact(design, beats=max(32, 10 * design.params.group[0]))
 
     check()

@@ -1,6 +1,7 @@
 """What several test modules share."""
 
 import contextlib
+import functools
 import itertools
 import json
 import math
@@ -35,6 +36,17 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"the outside data file {name} is not beside this checkout")
     return path
+
+
+@functools.cache
+def amplifier_capture(name):
+    """The input and the output of the training split, and then of the test split."""
+    files = (
+        shared(f"amplifiers/{name}_200MHz/{split}_{side}.csv")
+        for split in ("train", "test")
+        for side in ("input", "output")
+    )
+    return tuple(np.loadtxt(file, delimiter=",", skiprows=1).view(complex)[:, 0] for file in files)
 
 
 def exact_cast(value, target, rounding, overflow):

@@ -46,11 +46,11 @@ def test_an_unknown_name_suggests_the_nearest():
         constellation("32qan")
 
 
-@pytest.mark.parametrize("family", ["QPSK", "8PSK", "16APSK", "32APSK"])
+@pytest.mark.parametrize("family", ["QPSK", "8PSK", "16APSK", "32APSK", "64APSK_4_12_20_28"])
 def test_points_and_labels_are_the_standards(family):
     entry = json.loads(shared("dvbs2/dvbs2.json").read_text())["constellations"][family]
     for rate, ratios in (entry["ring_ratios_to_inner"] or {"": []}).items():
-        ours = constellation(f"{family}-{rate}".rstrip("-"))
+        ours = constellation(f"{family.partition('_')[0]}-{rate.replace('132/180', '11/15')}".rstrip("-"))
         expected = {
             p["label"]: [1, *ratios][p["ring"] - 1] * np.exp(1j * np.pi * np.divide(*p["angle_over_pi"]))
             for p in entry["points"]
