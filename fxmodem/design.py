@@ -89,13 +89,14 @@ class Design:
 
     def to_toml(self) -> str:
         """Every setting and format spelled out, so that the text does not depend on defaults."""
+        settings = self.params.model_dump() | {knob.name: knob.value for knob in self.params.knobs}
         return tomli_w.dumps(
             {
                 "version": FORMAT_VERSION,
                 "block": self.block.name,
                 "name": self.name,
                 "seed": self.seed,
-                "params": self.params.model_dump(exclude_none=True) | {k.name: k.value for k in self.params.knobs},
+                "params": {name: value for name, value in settings.items() if value is not None},
                 "formats": {name: str(chosen) for name, chosen in self.params.formats.items()},
                 "budget": {"loss": self.budget},
                 "target": {"part": self.part.name, "clock_mhz": self.clock_mhz},

@@ -13,7 +13,6 @@ class Detector(StreamComponent):
     """Gives the LLRs of a symbol every `fold` clocks, once `lag` more samples have come or the frame has ended."""
 
     def __init__(self, params: DetectorParams) -> None:
-        params.bcjr.check_hardware()
         self.params = params
         super().__init__(params, Fir.latency_of(params.front) + Bcjr.latency_of(params.bcjr), 1 / params.fold)
 

@@ -164,6 +164,7 @@ class BcjrBlock(_SoftDetector[BcjrParams]):
     def rtl(self, params: BcjrParams) -> "Bcjr":
         from fxmodem.hdl.bcjr import Bcjr
 
+        params.check_hardware()
         return Bcjr(params)
 
     def _link(self, params: BcjrParams) -> "Link":
@@ -194,6 +195,7 @@ class DetectorBlock(_SoftDetector[DetectorParams]):
     def rtl(self, params: DetectorParams) -> "Detector":
         from fxmodem.hdl.detector import Detector
 
+        params.bcjr.check_hardware()
         return Detector(params)
 
     def prepare(self, settings: dict[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import numpy as np
 import fxmodem
 from fxmodem import fixed, hdl, models, sim
 from fxmodem.design import Design
+from fxmodem.hdl.toolchain import cost
 from fxmodem.hdl.toolchain.cache import cached, digest
 from fxmodem.search.greedy import Greedy
 from fxmodem.search.space import Point, Space, worst
@@ -59,8 +60,8 @@ def _generous_point(space: Space) -> Point:
 
 
 def _search(design: Design) -> dict[str, Any]:
+    cost.predict(design.block.rtl(design.params))  # refuses at once what cannot be built
     space = Space(design)
-    space.cost(space.default)  # refuses at once what cannot be built
     chosen = generous = _generous_point(space)
     uniform, sensitivity = None, []
     if space.holds(generous) and space.variables:

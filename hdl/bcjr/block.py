@@ -19,7 +19,6 @@ class Bcjr(StreamComponent):
     """
 
     def __init__(self, params: BcjrParams, writes: Mapping[str, Writes] | None = None) -> None:
-        params.check_hardware()
         self.params, self._writes = params, writes
         super().__init__(params, self.latency_of(params), 1 / params.fold)
 

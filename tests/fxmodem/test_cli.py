@@ -153,7 +153,13 @@ def test_an_interrupt_leaves_no_tool_running(here):
     assert children[0] not in running_processes()
 
 
-LONG_RESULTS = ("time-packing", "nonlinear-shortening", "satellite-efficiency", "predistortion-loss")
+LONG_RESULTS = (
+    "time-packing",
+    "nonlinear-shortening",
+    "satellite-efficiency",
+    "predistortion-loss",
+    "thp-predistortion",
+)
 
 
 @pytest.mark.parametrize(

@@ -53,9 +53,11 @@ def test_the_default_phase_design():
     )
 
 
-@pytest.mark.parametrize(
-    "source", [*CATALOGUE, *sorted((ROOT / "examples").glob("*.toml"))], ids=lambda s: getattr(s, "name", s)
-)
+# The one that needs a user's files has its tests with the predistorter's.
+EXAMPLES = [path for path in sorted((ROOT / "examples").glob("*.toml")) if "_file" not in path.read_text()]
+
+
+@pytest.mark.parametrize("source", [*CATALOGUE, *EXAMPLES], ids=lambda s: getattr(s, "name", s))
 def test_a_written_design_is_versioned_pinned_and_reads_back(tmp_path, source):
     design = load_design(source)
     (tmp_path / "design.toml").write_text(design.to_toml())

@@ -21,6 +21,7 @@ def test_verilog_equals_the_model(block, settings):
     assert assert_bit_exact(design, beats=24).samples_per_clock == 1 / design.params.fold
 
 
+@pytest.mark.slow
 def test_the_folded_16apsk_example_is_bit_exact():
     design = load_design(ROOT / "examples" / "detector_16apsk.toml", {"params.training": 2})
     verdict = assert_bit_exact(design, beats=24, simulator="verilator")

@@ -7,7 +7,6 @@ import tomllib
 import pytest
 
 from fxmodem import load_design
-from fxmodem.blocks import CATALOGUE
 from fxmodem.hdl.toolchain import tools
 from fxmodem.hdl.toolchain.verilog import export, top_module
 from support import needs_icarus
@@ -37,7 +36,10 @@ def test_the_header_gives_ports_latency_and_a_design_that_writes_the_same_file(t
 
 @needs_icarus
 def test_blocks_and_variants_of_one_block_share_a_project(tmp_path):
-    designs = [*map(load_design, CATALOGUE), load_design("cordic", {"params.mode": "vectoring"})]
+    designs = [
+        *map(load_design, ("adc", "cordic", "fir", "phase", "timing")),
+        load_design("cordic", {"params.mode": "vectoring"}),
+    ]
     for index, design in enumerate(designs):
         text = design.export().text
         assert re.findall(r"^module (\w+)", text, re.M) == [design.name]

@@ -38,6 +38,6 @@ def test_results_depend_on_the_seed_alone(monkeypatch):
         return Experiment(design.block, design.params, (seed,), 6).measure(design.params)
 
     first = measure(1)
-    monkeypatch.setattr(montecarlo, "core_count", lambda: 1)
+    monkeypatch.setattr("fxmodem.models.jit.core_count", lambda: 1)
     monkeypatch.setattr(montecarlo, "_KEPT_BYTES", 0)
     assert measure(1) == first != measure(2)

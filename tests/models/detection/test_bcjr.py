@@ -131,7 +131,7 @@ def test_maxstar_against_numpy(a, gap):
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        (lambda: forney(constellation("32apsk"), np.ones(6), 1), "33,554,432 states, and the limit is 8,192"),
+        (lambda: forney(constellation("32apsk"), np.ones(6), 1), "33,554,432 states, and the limit is 32,768"),
         (lambda: forney(constellation("8psk"), np.ones(100_000), 1), r"8\^99999 states"),
         (lambda: forney(constellation("bpsk"), [1], 0), "n0 is 0"),
         (lambda: ungerboeck(constellation("bpsk"), [1j]), "g0 must be real"),
