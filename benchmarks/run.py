@@ -67,26 +67,22 @@ def phase_estimation():
     yield "Bit-true `phase`, with quantising", "NumPy floats", *(best_times(bit_true, in_numpy) / count)
 
 
-def predistortion():
+def predistortion(count):
     design = load_design("predistorter")
     block, params = design.block, design.params
-    pieces = [block.stimulus(params, np.random.default_rng([1, index])).inputs["sample"] for index in range(8)]
-    codes = [params.input_port.encode({"sample": piece}) for piece in pieces]
-    pieces = [params.input_port.decode(each)["sample"] for each in codes]
+    codes = scenarios.typical_codes(
+        params, lambda rng: block.stimulus(params, rng).inputs, count, np.random.default_rng(1)
+    )
+    x, codes = params.input_port.decode(codes)["sample"], {"sample": codes["sample"].astype(np.int16)}
     table, model = params.entries["gain0"].to_float(), block.fixed_model(params)
 
-    def bit_true():
-        return [model.process(each) for each in codes]
-
     def in_numpy():
-        return [
-            x * table.take(((x.real**2 + x.imag**2) * (len(table) / 2)).astype(np.intp), mode="clip") for x in pieces
-        ]
+        return x * table.take(((x.real**2 + x.imag**2) * (len(table) / 2)).astype(np.intp), mode="clip")
 
-    ours = np.concatenate([params.output_port.decode(each)["sample"] for each in bit_true()])
-    theirs = np.clip(np.concatenate(in_numpy()).view(float), -1, 1).view(complex)
-    assert abs(ours - theirs).max() < 2 * params.formats["output"].step
-    yield "Bit-true `predistorter`", "NumPy floats", *(best_times(bit_true, in_numpy, burst=10) / len(ours))
+    ours, theirs = params.output_port.decode(model.process(codes))["sample"], np.clip(in_numpy().view(float), -1, 1)
+    assert abs(ours.view(float) - theirs).max() <= params.formats["output"].step
+    times = best_times(lambda: model.process(codes), in_numpy, burst=10)
+    yield f"Bit-true `predistorter`, {count:,} samples", "NumPy floats", *(times / count)
 
 
 def simulation(name):
@@ -114,7 +110,13 @@ def simulation(name):
 def main():
     print(f"{platform.machine()}, {core_count()} cores, Python {platform.python_version()}\n")
     print("| Task | Peer | fxmodem (ns each) | Peer (ns each) | Ratio |\n| --- | --- | --- | --- | --- |")
-    for rows in (quantising(), phase_estimation(), predistortion(), simulation("cordic"), simulation("phase")):
+    for rows in (
+        quantising(),
+        phase_estimation(),
+        *map(predistortion, (1 << 14, 1 << 16, 1 << 20)),
+        simulation("cordic"),
+        simulation("phase"),
+    ):
         for task, peer, ours, theirs in rows:
             print(
                 f"| {task} | {peer} | {ours * 1e9:,.1f} | {theirs * 1e9:,.1f} | {theirs / ours:,.1f} |",

@@ -36,9 +36,18 @@ def _dot(_typing: Any, _a: Any, _b: Any, _c: Any, _d: Any) -> Any:
     return types.int32(*[types.int32] * 4), generate
 
 
+def _cross(_typing: Any, _a: Any, _b: Any, _c: Any, _d: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.sub(builder.mul(*values[:2]), builder.mul(*values[2:]))
+
+    return types.int32(*[types.int32] * 4), generate
+
+
 shift_rounding: Callable[[Any, int, int, int, int], Any] = intrinsic(_shift_rounding)
 """A value, and the `left`, `right`, `bias` and `odd_bias` of a `Cast`."""
 clip: Callable[[Any, int, int], Any] = intrinsic(_clip)
 add: Callable[[Any, Any], Any] = intrinsic(_add)
 dot: Callable[[Any, Any, Any, Any], Any] = intrinsic(_dot)
 """a·b + c·d."""
+cross: Callable[[Any, Any, Any, Any], Any] = intrinsic(_cross)
+"""a·b − c·d."""

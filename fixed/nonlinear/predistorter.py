@@ -19,7 +19,7 @@ from fxmodem.fixed.core.port import Field, Port
 from fxmodem.fixed.nonlinear.amplifier import AmplifierParams, Curve, curve_of
 from fxmodem.models.arrays import Beats, Codes, Complexes, Words
 from fxmodem.models.errors import InputError
-from fxmodem.models.jit import kernel, use_wide_vectors
+from fxmodem.models.jit import inline, kernel, use_wide_vectors
 
 if TYPE_CHECKING:
     from fxmodem.models.nonlinear.amplifiers import Amplifier, MemoryPolynomial
@@ -207,20 +207,34 @@ def _predistort(
     return overflows
 
 
+@inline
+def _halves(word: int) -> tuple[Any, Any]:
+    return int32.shift_rounding(word << 16, 0, 16, 0, 0), int32.shift_rounding(word, 0, 16, 0, 0)
+
+
 @kernel
-def _predistort_narrow(x: Words, real: Words, imag: Words, shift: int, how: Cast, out: Words) -> int:
-    """The same for one tap without interpolation, where all fits in 32 bits: twice the lanes, and one pass."""
+def _predistort_narrow(x: Words, table: Words, shift: int, how: Cast, out: Words) -> int:
+    """The same for one tap without interpolation. A word of 32 bits holds Q above I, so no lanes are shuffled.
+
+    The look-up has a scalar pass of its own, as it would keep the others from being vectorised.
+    """
     use_wide_vectors()
-    overflows, last, right, bias, low, high = np.int32(0), len(real) - 1, how.right, how.bias, how.low, how.high
-    for n in range(len(x) // 2):
-        i, q = x[2 * n], x[2 * n + 1]
-        place = np.uint32(int32.clip(int32.shift_rounding(int32.dot(i, i, q, q), 0, shift, 0, 0), 0, last))
-        a, b = real[place], imag[place]
-        exact_i = int32.shift_rounding(int32.dot(i, a, q, -b), 0, right, bias, 0)
-        exact_q = int32.shift_rounding(int32.dot(i, b, q, a), 0, right, bias, 0)
-        out[2 * n] = limited_i = int32.clip(exact_i, low, high)
-        out[2 * n + 1] = limited_q = int32.clip(exact_q, low, high)
-        overflows = int32.add(overflows, int32.add(limited_i != exact_i, limited_q != exact_q))
+    overflows, last, right, bias, low, high = np.int32(0), len(table) - 1, how.right, how.bias, how.low, how.high
+    places, entries = np.empty(_TILE, np.uint32), np.empty(_TILE, np.int32)
+    for start in range(0, len(x), _TILE):
+        tile, results = x[start : start + _TILE], out[start:]
+        for n in range(len(tile)):
+            i, q = _halves(tile[n])
+            places[n] = int32.clip(int32.shift_rounding(int32.dot(i, i, q, q), 0, shift, 0, 0), 0, last)
+        for n in range(len(tile)):
+            entries[n] = table[places[n]]
+        for n in range(len(tile)):
+            (i, q), (a, b) = _halves(tile[n]), _halves(entries[n])
+            exact_i = int32.shift_rounding(int32.cross(i, a, q, b), 0, right, bias, 0)
+            exact_q = int32.shift_rounding(int32.dot(i, b, q, a), 0, right, bias, 0)
+            limited_i, limited_q = int32.clip(exact_i, low, high), int32.clip(exact_q, low, high)
+            results[n] = int32.add(limited_i & 0xFFFF, limited_q << 16)
+            overflows = int32.add(overflows, int32.add(limited_i != exact_i, limited_q != exact_q))
     return int(overflows)
 
 
@@ -232,23 +246,26 @@ class PredistorterModel:
         self.overflows: Counter[str] = Counter()
         self._owed = np.zeros((2, params.taps - 1), np.int64)
         self._how = how = Cast.between(params.total, params.formats["output"])
-        widths = params.total.width, 2 * params.formats["input"].width + 1, how.right + 1
-        self._is_narrow = len(params.entries) == 1 and max(widths) <= 31 and params.power_shift >= 0 == how.left
+        self._shift, widths = params.power_shift, {name: each.width for name, each in params.formats.items()}
+        fits = max(params.total.width, 2 * widths["input"] + 1, how.right + 1) <= 31 and max(widths.values()) <= 16
+        self._is_narrow = len(params.entries) == 1 and fits and self._shift >= 0 == how.left
         self.reload({name: table.codes for name, table in params.entries.items()})
 
     def reload(self, tables: Mapping[str, Codes]) -> None:
         """Take new codes for `params.tables`, from the next sample on."""
         taps, kind = range(self.params.taps), "slope" if self.params.interpolate else "gain"
         self._gains, self._slopes = (_packed([tables[f"{name}{tap}"] for tap in taps]) for name in ("gain", kind))
-        self._parts = np.ascontiguousarray(tables["gain0"].T, np.int32)
+        self._narrow = np.ascontiguousarray(tables["gain0"]).astype(np.int16).view(np.int32)[:, 0]
 
     def process(self, beats: Beats) -> Beats:
-        params, x = self.params, np.ascontiguousarray(beats["sample"]).reshape(-1)
-        out = np.empty(len(x), np.int32)
+        x = np.ascontiguousarray(beats["sample"]).reshape(-1)
+        out: Words = np.empty(len(x), np.int16 if self._is_narrow else np.int32)
         if self._is_narrow:
-            overflows = _predistort_narrow(x, self._parts[0], self._parts[1], params.power_shift, self._how, out)
+            words = x.astype(np.int16, copy=False).view(np.int32)
+            overflows = _predistort_narrow(words, self._narrow, self._shift, self._how, out.view(np.int32))
         else:
-            tables = self._gains, self._slopes, params.power_shift, params.position_bits
-            overflows = _predistort(x, *tables, self._how, self._owed, out)
+            overflows = _predistort(
+                x, self._gains, self._slopes, self._shift, self.params.position_bits, self._how, self._owed, out
+            )
         self.overflows["output"] += overflows
         return {"sample": out.reshape(-1, 2)}

@@ -58,6 +58,17 @@ def test_the_model_is_its_equation_in_exact_fractions(taps, interpolate, address
     assert in_chunks(PredistorterModel(params), {"sample": codes}, [1, 0, 8])["sample"].tolist() == expected
 
 
+@pytest.mark.parametrize("dtype", [np.int16, np.int64])
+def test_a_long_call_equals_single_samples(dtype):
+    params = PredistorterParams({"output": "s12/12"})
+    codes = np.random.default_rng(1).integers(-2048, 2048, (1303, 2)).astype(dtype)
+    codes[0] = -2048
+    rows, singles = PredistorterModel(params), PredistorterModel(params)
+    expected = in_chunks(singles, {"sample": codes}, [1] * 1303)["sample"]
+    assert np.array_equal(rows.process({"sample": codes})["sample"], expected)
+    assert rows.overflows["output"] == singles.overflows["output"] > 0
+
+
 def test_a_reload_equals_a_new_design():
     params, x = PredistorterParams(), noise_like(np.random.default_rng(1), 300, 0.5, 5)
     model = PredistorterModel(params)
