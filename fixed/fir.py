@@ -11,7 +11,7 @@ import pydantic
 from numpy.typing import NDArray
 
 from fxmodem.fixed.core.array import FixedArray, quantize
-from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.format import Format, integer_bits
 from fxmodem.fixed.core.kinds import MOST_TAPS, Taps, complex_taps
 from fxmodem.fixed.core.params import Params, Signal
 from fxmodem.fixed.core.port import Field, Port
@@ -22,10 +22,6 @@ from fxmodem.models.pulses import RootRaisedCosine
 
 _TILE = 1024
 _DSP_BITS = 18
-
-
-def _integer_bits(peak: float) -> int:
-    return math.floor(math.log2(peak)) + 2
 
 
 class FirParams(Params):
@@ -65,9 +61,9 @@ class FirParams(Params):
     def declare_signals(self, chosen: Mapping[str, Format]) -> Iterator[Signal]:
         taps = self.ideal_taps
         yield Signal("input", Format(True, 12, 11), "the samples", "scale")
-        integer = _integer_bits(max(abs(taps.real).max(), abs(taps.imag).max()))
+        integer = integer_bits(max(abs(taps.real).max(), abs(taps.imag).max()))
         yield Signal("coefficient", Format(True, 14, 14 - integer), "the taps", "scale")
-        integer = _integer_bits(self._worst_gain(taps.real, taps.imag)) + chosen["input"].integer - 1
+        integer = integer_bits(self._worst_gain(taps.real, taps.imag)) + chosen["input"].integer - 1
         width = chosen["input"].width + 4
         yield Signal("output", Format(True, width, width - integer), "the rounded sum", max_width=32)
 

@@ -27,6 +27,11 @@ class Constellation:
         """Bits a symbol."""
         return len(self.points).bit_length() - 1
 
+    @property
+    def label_order(self) -> Codes:
+        """The numbers of the points, in the order of their labels."""
+        return np.lexsort(self.labels.T[::-1]).astype(np.int64)
+
     def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Complexes:
         """Independent, equiprobable symbols."""
         return self.points[rng.integers(len(self.points), size=shape)]

@@ -16,7 +16,7 @@ import numpy as np
 import pydantic
 
 from fxmodem.fixed.core.array import FixedArray, quantize
-from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.format import Format, integer_bits
 from fxmodem.fixed.core.kinds import ConstellationName, complex_taps, read_taps
 from fxmodem.fixed.core.params import Knob, Params, Signal, Table, only
 from fxmodem.fixed.core.port import LAST, Field, Port
@@ -62,7 +62,7 @@ def ideal_for(alphabet: Constellation, features: Complexes, matrices: Complexes)
     """`features` has a row for each point of `alphabet`, and `matrices` are the target on them."""
     size, memory = len(features), len(matrices) - 1
     check_size(size, memory, "target")
-    v = features[np.lexsort(alphabet.labels.T[::-1])]
+    v = features[alphabet.label_order]
     pairs = -(v.conj() @ matrices @ v.T).real
     newest, *earlier = np.arange(size ** (memory + 1)) // size ** np.arange(memory + 1)[::-1, None] % size
     terms = np.array([2 * table[newest, each] for table, each in zip(pairs[1:], earlier, strict=True)]).reshape(
@@ -81,7 +81,7 @@ def _ideal(name: str, target: tuple[complex, ...], split: bool = True) -> Ideal:
 
 
 def _holding(peak: float, fraction: int, widest: int) -> Format:
-    integer = math.floor(math.log2(peak)) + 2
+    integer = integer_bits(peak)
     return Format(True, integer + fraction, fraction) if 6 <= integer + fraction <= widest else _sized(integer, widest)
 
 
@@ -194,7 +194,7 @@ class BcjrParams(TrellisParams):
         samples = reach + _NOISE_PEAK * np.sqrt(abs(np.diag(g0)) / 2)
         sample = samples.max()
         yield Signal("input", _holding(sample, 5, 12), "z, the samples", "scale", 3, 18)
-        integer = math.floor(math.log2(abs(gains.view(np.float64)).max())) + 2
+        integer = integer_bits(abs(gains.view(np.float64)).max())
         yield Signal("gain", Format(True, 12, 12 - integer), "what z is multiplied by for each point", "exact", 3, 18)
         peak = (abs(gains) @ samples).max() + abs(self.ideal.energy).max()
         yield Signal("metric", _holding(peak, 3, 16), "a symbol's metric; its step is that of all", "clipped", 3, 20)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fxmodem.fixed.core.kernels import Cast, recode
+from fxmodem.fixed.core.kernels import Cast, recode, wrap_signed
 from fxmodem.models.arrays import Codes, Words
 from fxmodem.models.jit import inline, kernel
 
@@ -27,15 +27,10 @@ class Arithmetic(NamedTuple):
 
 
 @inline
-def _wrap(value: int, width: int) -> int:
-    return value << 64 - width >> 64 - width
-
-
-@inline
 def _maxstar(a: int, b: int, width: int, correction: Codes) -> int:
-    difference = _wrap(a - b, width)
+    difference = wrap_signed(a - b, width)
     larger = b if difference < 0 else a
-    return _wrap(larger + correction[min(abs(difference), len(correction) - 1)], width)
+    return wrap_signed(larger + correction[min(abs(difference), len(correction) - 1)], width)
 
 
 @inline
@@ -73,7 +68,7 @@ def _bit_ratios(posteriors: Codes, how: Arithmetic, sides: Codes, out: Codes) ->
             sides[:count] = posteriors[:count]
             for level in range(bit):
                 _merge(sides, count >> level, 1, how.width, how.correction)
-            out[bit] = _wrap(sides[0] - sides[1], how.width)
+            out[bit] = wrap_signed(sides[0] - sides[1], how.width)
         _merge(posteriors, count, 0, how.width, how.correction)
 
 

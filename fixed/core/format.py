@@ -1,5 +1,6 @@
 """Fixed-point formats, and the modes of rounding and overflow."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -21,6 +22,11 @@ def check_modes(rounding: str, overflow: str) -> None:
     """Refuse a mode that does not exist."""
     choose("rounding mode", rounding, _ROUNDINGS)
     choose("overflow mode", overflow, _OVERFLOWS)
+
+
+def integer_bits(peak: float) -> int:
+    """The bits left of the point, the sign among them, that hold ±`peak`."""
+    return math.floor(math.log2(peak)) + 2
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,11 @@ class Format:
     def step(self) -> float:
         """The value of the least significant bit."""
         return 2.0**-self.fraction
+
+    @property
+    def full_scale(self) -> float:
+        """The value just past the highest code."""
+        return 2.0 ** (self.integer - self.signed)
 
     @property
     def min_code(self) -> int:

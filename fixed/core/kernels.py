@@ -53,6 +53,11 @@ def recode(code: int, how: Cast) -> tuple[int, bool]:
     return (wrapped if how.wrap_mask else saturated), above | below
 
 
+@inline
+def wrap_signed(value: int, width: int) -> int:
+    return value << 64 - width >> 64 - width
+
+
 @kernel
 def recode_all(codes: Codes, how: Cast, out: Codes) -> int:
     use_wide_vectors()

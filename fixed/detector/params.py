@@ -12,7 +12,7 @@ import pydantic
 from fxmodem.fixed.bcjr import BcjrParams
 from fxmodem.fixed.bcjr.params import TrellisParams, check_size
 from fxmodem.fixed.bcjr.vector_metric import VectorMetricParams, as_rows
-from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.format import Format, integer_bits
 from fxmodem.fixed.core.kinds import Taps, complex_taps
 from fxmodem.fixed.core.params import Knob, Signal, Table, only
 from fxmodem.fixed.core.port import LAST, Port
@@ -127,7 +127,7 @@ class DetectorParams(AmplifierParams, TrellisParams):
     def declare_signals(self, chosen: Mapping[str, Format]) -> Iterator[Signal]:
         integer = math.ceil(math.log2(_INPUT_PEAK * self.level / math.sqrt(2))) + 1
         yield Signal("input", Format(True, 10, 10 - integer), "the samples", "scale", 3, 17)
-        integer = math.floor(math.log2(abs(self.finite.filters.ravel().view(np.float64)).max())) + 2
+        integer = integer_bits(abs(self.finite.filters.ravel().view(np.float64)).max())
         yield Signal("coefficient", Format(True, 11, 11 - integer), "the filter's taps", "scale", 3, 18)
         sample, *others = self._trellis({}).signals
         yield replace(sample, name="filtered", meaning="z, the filter's output", integer="clipped")

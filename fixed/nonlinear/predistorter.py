@@ -1,6 +1,5 @@
 """The bit-true signal predistorter: tables of complex gains, indexed by power."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property, lru_cache
@@ -11,7 +10,7 @@ import pydantic
 
 from fxmodem.fixed.core import int32
 from fxmodem.fixed.core.array import FixedArray, quantize
-from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.format import Format, integer_bits
 from fxmodem.fixed.core.kernels import Cast, recode
 from fxmodem.fixed.core.kinds import FileName, Numbers, Rows
 from fxmodem.fixed.core.params import Knob, Signal, Table, only
@@ -113,7 +112,7 @@ class PredistorterParams(AmplifierParams):
     def declare_signals(self, chosen: Mapping[str, Format]) -> Iterator[Signal]:
         yield Signal("input", Format(True, 12, 11), "the samples", "exact", 4, 18)
         peak = abs(np.ascontiguousarray(_lines(self.ideal_gains, 10, False)[0]).view(np.float64)).max()
-        integer = math.floor(math.log2(max(peak, 1.0 if self.reloadable else 0.5))) + 2
+        integer = integer_bits(max(peak, 1.0 if self.reloadable else 0.5))
         yield Signal("gain", Format(True, 14, 14 - integer), "the tables' entries", "scale", 4, 17)
         if self.interpolate:
             yield Signal("position", Format(False, 8, 8), "the power's place within its entry", "exact", 1, 12)

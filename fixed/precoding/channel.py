@@ -8,7 +8,7 @@ import numpy as np
 import pydantic
 
 from fxmodem.fixed.core.array import FixedArray, quantize
-from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.format import Format, integer_bits
 from fxmodem.fixed.core.kinds import Numbers, Rows, Taps, complex_taps
 from fxmodem.fixed.core.params import Knob, Params, Signal
 from fxmodem.fixed.core.port import Field
@@ -93,7 +93,7 @@ class FeedbackParams(ChannelParams):
         return (Knob("taps", 1, MOST_TAPS, len(self.ideal_taps)),)
 
     def coefficient_signal(self) -> Signal:
-        integer = math.floor(math.log2(abs(self.equaliser.response[1:].view(np.float64)).max(initial=0.1) * 1.01)) + 2
+        integer = integer_bits(abs(self.equaliser.response[1:].view(np.float64)).max(initial=0.1) * 1.01)
         return Signal("coefficient", Format(True, 12, 12 - integer), "the feedback's taps", "exact", 3, 18)
 
     @cached_property

@@ -13,12 +13,13 @@ import numpy as np
 import pydantic
 
 from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.kernels import wrap_signed
 from fxmodem.fixed.core.params import Signal
 from fxmodem.fixed.core.port import Field, Port
 from fxmodem.fixed.precoding.channel import FeedbackParams
 from fxmodem.models.arrays import Beats, Codes
 from fxmodem.models.errors import InputError
-from fxmodem.models.jit import inline, kernel
+from fxmodem.models.jit import kernel
 
 _DEAD = 1 << 60
 
@@ -88,11 +89,6 @@ class ShaperParams(FeedbackParams):
         return self.depth + 9 + (self.cost == "fourth_power")
 
 
-@inline
-def _wrap(value: int, width: int) -> int:
-    return value << 64 - width >> 64 - width
-
-
 @kernel
 def _search(
     wanted: Codes,
@@ -125,7 +121,7 @@ def _search(
                 sum_v -= taps[shared + k, 0] * paths[state, k, 1] + taps[shared + k, 1] * paths[state, k, 0]
             for bit in range(2):
                 flip = (bit ^ state & 1 ^ 2 * state // states) << width - 1
-                u, v = _wrap((sum_u >> fraction) + flip, width), _wrap((sum_v >> fraction) + flip, width)
+                u, v = wrap_signed((sum_u >> fraction) + flip, width), wrap_signed((sum_v >> fraction) + flip, width)
                 total = totals[state] + costs[squares[u >> dropped] + squares[v >> dropped]]
                 after = 2 * state + bit & states - 1
                 if total < best[after]:

@@ -138,11 +138,8 @@ class ThpModel(_Loop):
 
     def process(self, beats: Beats) -> Beats:
         formats = self.params.formats
-        return {
-            "sample": self._run(beats, Cast.between(formats["accumulator"], formats["output"], overflow="wrap"), False)[
-                1
-            ]
-        }
+        modulo = Cast.between(formats["accumulator"], formats["output"], overflow="wrap")
+        return {"sample": self._run(beats, modulo, False)[1]}
 
 
 class DfeModel(_Loop):

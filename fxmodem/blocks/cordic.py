@@ -17,10 +17,6 @@ if TYPE_CHECKING:
 _TRIAL_SAMPLES = 1 << 13
 
 
-def _full_scale(params: CordicParams) -> float:
-    return 2.0 ** (params.formats["input"].integer - 1)
-
-
 class CordicBlock(Block[CordicParams]):
     name = "cordic"
     summary = "Rotation, or magnitude and angle, over the full circle"
@@ -45,7 +41,7 @@ class CordicBlock(Block[CordicParams]):
         return Cordic(params)
 
     def stimulus(self, params: CordicParams, rng: np.random.Generator) -> Trial:
-        samples = rng.uniform(-1, 1, 2 * _TRIAL_SAMPLES).view(np.complex128) * _full_scale(params)
+        samples = rng.uniform(-1, 1, 2 * _TRIAL_SAMPLES).view(np.complex128) * params.formats["input"].full_scale
         if params.vectoring:
             return Trial({"sample": samples}, samples)
         angles = rng.uniform(-np.pi, np.pi, _TRIAL_SAMPLES)
@@ -56,7 +52,7 @@ class CordicBlock(Block[CordicParams]):
         return float(np.mean(abs(result / params.scale - trial.truth) ** 2) / np.mean(abs(trial.truth) ** 2))
 
     def input_level(self, params: CordicParams) -> float:
-        return _full_scale(params) / 4
+        return params.formats["input"].full_scale / 4
 
     def held_inputs(self, params: CordicParams) -> dict[str, float]:
         return {"angle": math.radians(params.angle_deg)}

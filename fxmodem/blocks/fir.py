@@ -16,10 +16,6 @@ if TYPE_CHECKING:
 _TRIAL_SAMPLES = 1 << 13
 
 
-def _full_scale(params: FirParams) -> float:
-    return 2.0 ** (params.formats["input"].integer - 1)
-
-
 class FirBlock(Block[FirParams]):
     name = "fir"
     summary = "A real or complex filter that may decimate or interpolate, foldable onto fewer multipliers"
@@ -40,7 +36,7 @@ class FirBlock(Block[FirParams]):
 
     def stimulus(self, params: FirParams, rng: np.random.Generator) -> Trial:
         """White noise that fills the input's range, so that the whole response counts."""
-        parts = rng.uniform(-1, 1, (_TRIAL_SAMPLES // params.interpolation, 2)) * _full_scale(params)
+        parts = rng.uniform(-1, 1, (_TRIAL_SAMPLES // params.interpolation, 2)) * params.formats["input"].full_scale
         inputs: Beats = {"sample": parts.view(np.complex128)[:, 0] if params.samples == "complex" else parts[:, 0]}
         return Trial(inputs, self.float_model(params).process(inputs)["sample"])
 
@@ -48,4 +44,4 @@ class FirBlock(Block[FirParams]):
         return float(np.sum(abs(outputs["sample"] - trial.truth) ** 2) / np.sum(abs(trial.truth) ** 2))
 
     def input_level(self, params: FirParams) -> float:
-        return _full_scale(params) / 4
+        return params.formats["input"].full_scale / 4

@@ -158,7 +158,7 @@ class SymbolPredistorterBlock(Block[SymbolPredistorterParams]):
         carrier, wanted = params.carrier, trial.truth[_SETTLING:]
         received = carrier.matched(outputs["sample"])[_SETTLING:, 0]
         gain = np.vdot(wanted, received) / np.vdot(wanted, wanted)
-        noise = carrier.noise_density(params.snr_db) * carrier.pulse_rate_mhz
+        noise = carrier.matched_noise_variance(params.snr_db)
         return float((np.mean(abs(received - gain * wanted) ** 2) + noise) / max(abs(gain) ** 2, 1e-12))
 
     def pictures(self, params: SymbolPredistorterParams, trial: Trial, outputs: Beats) -> list[Picture]:

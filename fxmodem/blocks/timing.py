@@ -58,7 +58,7 @@ class TimingBlock(Block[TimingParams]):
         return float(np.mean(((outputs["offset"] - trial.truth + 0.5) % 1 - 0.5) ** 2))
 
     def input_level(self, params: TimingParams) -> float:
-        return 2.0 ** (params.formats["input"].integer - 1) / 3
+        return params.formats["input"].full_scale / 3
 
     def guards(self, params: TimingParams) -> list[dict[str, Any]]:
         return [{"esn0_db": _CLEAN_ESN0_DB}] if params.esn0_db < _CLEAN_ESN0_DB else []

@@ -51,7 +51,7 @@ class MemorylessLink:
 
     def rate(self, snr_db: float) -> float:
         """In bits a symbol, at an SNR of Psat/(N0·F)."""
-        variance = self.carrier.noise_density(snr_db) * self.carrier.pulse_rate_mhz
+        variance = self.carrier.matched_noise_variance(snr_db)
         return demapped_rate(self.centres, self.received + math.sqrt(variance) * self.unit_noise, self.labels)
 
     def total_degradation_db(self, linear_esn0_db: float) -> float:

@@ -50,7 +50,7 @@ class SatelliteLink:
     @property
     def power(self) -> float:
         """Of a sample of signal and noise."""
-        return float(np.mean(abs(self._training[1]) ** 2) + self.carrier.noise_correlation(np.zeros(1), self.snr_db)[0])
+        return float(np.mean(abs(self._training[1]) ** 2) + self.carrier.matched_noise_variance(self.snr_db))
 
     def parts(self, symbols: Complexes, rng: np.random.Generator) -> tuple[Complexes, Complexes]:
         """The signal and the noise of a frame between silences, a row a symbol."""

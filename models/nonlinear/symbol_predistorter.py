@@ -39,7 +39,7 @@ class Contexts:
 
     @cached_property
     def points(self) -> Complexes:
-        return self.constellation.points[np.lexsort(self.constellation.labels.T[::-1])]
+        return self.constellation.points[self.constellation.label_order]
 
     @property
     def entries(self) -> int:
@@ -103,7 +103,7 @@ def train(contexts: Contexts, carrier: "Carrier", snr_db: float, seed: int = 0) 
     count = min(max(_VISITS * min(contexts.entries, size**3 // 4), _LEAST_SYMBOLS), _MOST_SYMBOLS)
     labels = rng.integers(size, size=count)
     (addresses, turns), wanted = contexts.locate_circular(labels), contexts.points[labels]
-    noise, turned = carrier.noise_density(snr_db) * carrier.pulse_rate_mhz, QUARTER_TURNS[turns]
+    noise, turned = carrier.matched_noise_variance(snr_db), QUARTER_TURNS[turns]
     everywhere = contexts.groups(np.arange(contexts.entries))
     starts = np.cumsum([0, *(int(group.max()) + 1 for group in everywhere)])
     # Each symbol's corrections, as places in one vector that is scaled so that all pull alike.

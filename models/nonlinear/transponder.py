@@ -98,6 +98,9 @@ class Carrier:
         """N0 for an SNR of Psat/(N0·F), where F is the spacing."""
         return 10 ** (-snr_db / 10) / self.spacing_mhz
 
+    def matched_noise_variance(self, snr_db: float) -> float:
+        return self.noise_density(snr_db) * self.pulse_rate_mhz
+
     def _frequencies(self, symbols: int, oversampling: int) -> Floats:
         return np.asarray(np.fft.fftfreq(symbols * oversampling, 1 / (self.symbol_rate_mhz * oversampling)), np.float64)
 
@@ -184,7 +187,7 @@ class Carrier:
     def noise_correlation(self, half_symbols: Floats, snr_db: float) -> Floats:
         """Of `matched_noise`, at so many half symbols."""
         shape = RootRaisedCosine(self.roll_off).autocorrelation(half_symbols / 2 * self.packing * self.widening)
-        return self.noise_density(snr_db) * self.pulse_rate_mhz * shape
+        return self.matched_noise_variance(snr_db) * shape
 
     def output_backoff_db(self, symbols: Complexes) -> float:
         """Of this carrier alone, after the output filter."""

@@ -31,7 +31,7 @@ def symbol_power(side: int) -> float:
 
 def grid_points(points: Constellation) -> Complexes:
     """The points in this module's unit, in the order of their labels."""
-    scaled = points.points[np.lexsort(points.labels.T[::-1])] * math.sqrt(symbol_power(side := side_of(points)))
+    scaled = points.points[points.label_order] * math.sqrt(symbol_power(side := side_of(points)))
     return np.asarray(np.round(scaled * side) / side)
 
 
