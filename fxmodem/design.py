@@ -155,7 +155,7 @@ def _check(document: dict[str, Any]) -> Design:
     block = CATALOGUE[top.block]
     if "formats" in top.params:
         raise InputError("params.formats is not a setting. Put formats under [formats].")
-    params = block.params_type(top.formats, **block.prepare(top.params))
+    params = block.params_type(top.formats, **block.defaults_for(PARTS[target.part]) | block.prepare(top.params))
     loss = block.default_budget if budget.loss is None else budget.loss
     name = top.name or _default_name(block, params)
     return Design(block, params, name, top.seed, loss, PARTS[target.part], target.clock_mhz)

@@ -1,7 +1,7 @@
 """Kinds of setting that several blocks have, each with its check."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pydantic
@@ -20,6 +20,7 @@ QamName = Annotated[
     str,
     pydantic.AfterValidator(lambda name: choose("QAM constellation", name.lower().replace("-qam", "qam"), QAM_SIZES)),
 ]
+SquareQam = Literal["qpsk", "16qam", "64qam", "256qam", "1024qam"]
 
 
 def read_taps(given: object, limit: float = 1e6) -> object:

@@ -9,7 +9,7 @@ import pydantic
 
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format, integer_bits
-from fxmodem.fixed.core.kinds import Numbers, Rows, Taps, complex_taps
+from fxmodem.fixed.core.kinds import Numbers, Rows, SquareQam, Taps, complex_taps
 from fxmodem.fixed.core.params import Knob, Params, Signal
 from fxmodem.fixed.core.port import Field
 from fxmodem.models import channel
@@ -34,9 +34,7 @@ def _design(given: str | Numbers, taps: Taps, roll_off: float, n0: float, criter
 
 
 class ChannelParams(Params):
-    constellation: Literal["qpsk", "16qam", "64qam", "256qam", "1024qam"] = pydantic.Field(
-        "16qam", description="square QAM"
-    )
+    constellation: SquareQam = pydantic.Field("16qam", description="square QAM")
     channel: Literal["urban", "rural"] = pydantic.Field("urban", description="a published channel")
     echoes: Rows = pydantic.Field(
         None, description="in its place: rows of a delay in symbols, an amplitude and degrees"

@@ -8,14 +8,17 @@ from fxmodem.blocks.cordic import CordicBlock
 from fxmodem.blocks.detection import BcjrBlock, DetectorBlock
 from fxmodem.blocks.fir import FirBlock
 from fxmodem.blocks.maxstar import MaxstarBlock
+from fxmodem.blocks.multibeam import BeamPrecoderBlock
 from fxmodem.blocks.phase import PhaseBlock
 from fxmodem.blocks.precoding import DfeBlock, ShaperBlock, ThpBlock, ThpReceiverBlock
 from fxmodem.blocks.predistortion import PredistorterBlock, SymbolPredistorterBlock
+from fxmodem.blocks.snr import SnrBlock
 from fxmodem.blocks.timing import TimingBlock
 
 _BLOCKS: list[Block[Any]] = [
     AdcBlock(),
     BcjrBlock(),
+    BeamPrecoderBlock(),
     CordicBlock(),
     DetectorBlock(),
     DfeBlock(),
@@ -24,6 +27,7 @@ _BLOCKS: list[Block[Any]] = [
     PhaseBlock(),
     PredistorterBlock(),
     ShaperBlock(),
+    SnrBlock(),
     SymbolPredistorterBlock(),
     ThpBlock(),
     ThpReceiverBlock(),

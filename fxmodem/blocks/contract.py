@@ -62,6 +62,10 @@ class Block(ABC, Generic[P]):
         """A design's settings, with those that end in `_file` replaced by what their files hold."""
         return settings
 
+    def defaults_for(self, part: Part) -> dict[str, Any]:
+        """Settings that follow from the target, unless the design gives them."""
+        return {}
+
     @abstractmethod
     def float_model(self, params: P) -> Model:
         """The reference, on real units."""

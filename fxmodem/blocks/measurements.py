@@ -7,6 +7,9 @@ import numpy as np
 
 from fxmodem.files.recording import open_recording
 from fxmodem.files.table import Table
+from fxmodem.files.terminals import read_terminals
+from fxmodem.fixed.multibeam import BeamPrecoderParams
+from fxmodem.fixed.multibeam.channel import MOST_NAME
 from fxmodem.models.arrays import Complexes
 from fxmodem.models.errors import InputError
 
@@ -57,6 +60,18 @@ def with_curve(given: dict[str, Any]) -> dict[str, Any]:
     settings = dict(given)
     rows = _curve(_path(settings, "curve_file"))
     return _replace(settings, "curve_file", {"amplifier": "table", "amplifier_values": rows})
+
+
+def with_terminals(given: dict[str, Any]) -> dict[str, Any]:
+    """`terminals_file` as places and names."""
+    if "terminals_file" not in given:
+        return given
+    settings = dict(given)
+    satellite = BeamPrecoderParams.checked_alone({name: given[name] for name in given.keys() & {"satellite_deg"}})
+    layout = read_terminals(_path(settings, "terminals_file"), satellite["satellite_deg"])
+    names = {"names": [name[:MOST_NAME] for name in layout.names]} if layout.names else {}
+    places = {"terminals": np.hstack([layout.centres, layout.terminals]).tolist()}
+    return _replace(names | settings, "terminals_file", places)
 
 
 def _samples(path: Path) -> Complexes:

@@ -114,12 +114,15 @@ class Table:
                 if line.strip(' \t\n,;"\x1a\u00a0'):
                     yield number, line.strip(" \n\ufeff")
 
+    def cells(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row's line number and its text."""
+        for number, line in self._lines():
+            if number >= self._first_line and not _COMMENT.match(line):
+                yield number, _split(line, self._delimiter)
+
     def rows(self, columns: Sequence[int], width: int) -> Iterator[tuple[int, list[complex]]]:
         """Each row's line number and its numbers in `columns`. No row may have more than `width` cells."""
-        for number, line in self._lines():
-            if number < self._first_line or _COMMENT.match(line):
-                continue
-            cells = _split(line, self._delimiter)
+        for number, cells in self.cells():
             if not max(columns) < len(cells) <= width:
                 raise InputError(
                     f"{self.path}, line {number}: {len(cells)} values where {width} are expected. "

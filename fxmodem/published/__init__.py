@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from fxmodem.models.errors import choose
-from fxmodem.published import phase, precoding, satellite, shortening
+from fxmodem.published import multibeam, phase, precoding, satellite, shortening, snr
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +22,9 @@ RESULTS = {
     "thp-loss": precoding.loss,
     "thp-shaping": precoding.shaping,
     "thp-predistortion": precoding.predistortion,
+    "multibeam": multibeam.gain,
+    "snr-weights": snr.weights,
+    "snr-frames": snr.frames,
 }
 
 

@@ -37,7 +37,7 @@ class Pipeline:
     """Values that move one stage a clock beside a valid bit.
 
     `stage` registers the values it is given, and carries along all earlier ones that a later
-    stage reads through `pipeline[name]`.
+    stage reads through `pipeline[name]`. Read outside any `If`, or the registers made for it come under that.
     """
 
     def __init__(self, m: Module, valid: Value, **values: Any) -> None:

@@ -43,6 +43,7 @@ def test_blocks_lists_settings_and_formats():
     assert [(block["name"], block["rtl"]) for block in fxmodem("blocks", "--json").json] == [
         ("adc", True),
         ("bcjr", True),
+        ("beam_precoder", True),
         ("cordic", True),
         ("detector", True),
         ("dfe", True),
@@ -51,6 +52,7 @@ def test_blocks_lists_settings_and_formats():
         ("phase", True),
         ("predistorter", True),
         ("shaper", True),
+        ("snr", True),
         ("symbol_predistorter", True),
         ("thp", True),
         ("thp_receiver", True),
@@ -159,6 +161,7 @@ LONG_RESULTS = (
     "satellite-efficiency",
     "predistortion-loss",
     "thp-predistortion",
+    "multibeam",
 )
 
 

@@ -2,6 +2,7 @@
 
 from typing import Literal, get_args, get_origin
 
+import numpy as np
 import pytest
 from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
@@ -20,6 +21,8 @@ RANGES = {
     "detector": TRELLIS,
     "predistorter": {"address_bits": (2, 6)},
     "symbol_predistorter": {"reach": (0, 1)},
+    "snr": {"block_length": (128, 140)},
+    "beam_precoder": {"dsps": (8, 60)},
     "timing": {"block_length": (16, 24)},
     **dict.fromkeys(("thp", "dfe", "shaper"), LOOP),
 }
@@ -51,6 +54,11 @@ def own_settings(draw, name):
     if name == "predistorter" and draw(st.booleans()):
         rows = draw(st.lists(st.lists(NUMBER, min_size=4, max_size=4), min_size=1, max_size=3))
         return {"amplifier": "polynomial", "amplifier_values": [1, 0], "inverse_values": rows, "taps": len(rows)}
+    if name == "beam_precoder":
+        beams, rng = draw(st.integers(2, 7)), np.random.default_rng(draw(st.integers(0, 99)))
+        return {"scenario": "s1", "channel": rng.normal(size=(beams, 2 * beams)).tolist()}
+    if name == "snr":
+        return {"constellation": draw(st.sampled_from(["qpsk", "16apsk", "32apsk", "64qam"]))}
     if name == "symbol_predistorter":
         return {"constellation": draw(st.sampled_from(["qpsk", "8psk", "16apsk"]))}
     return {"states": draw(st.sampled_from([4, 8]))} if name == "shaper" else {}

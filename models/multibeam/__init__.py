@@ -1,0 +1,1 @@
+"""The forward link of a multibeam satellite: its channel, and precoders for it."""
