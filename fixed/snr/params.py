@@ -95,7 +95,7 @@ class SnrParams(Params):
         yield Signal("square", Format(False, 17, 17), "its square", "exact", 4)
         if self.method != "m2m4":
             yield Signal("higher", Format(False, 20, 20), "its higher powers", "exact", 4, 28)
-        yield Signal("solve", Format(True, 36, 36 - SOLVE_INTEGER), "the moments and their ratios", "exact", 14, 40)
+        yield Signal("solve", Format(True, 36, 36 - SOLVE_INTEGER), "the moments and their ratios", "exact", 16, 40)
         yield Signal("snr_db", Format(True, 15, 14 - _RANGE_BITS), "the estimate", "exact", _RANGE_BITS + 1, 18)
 
     def check(self) -> None:
