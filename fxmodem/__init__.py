@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from fxmodem.models.errors import InputError
     from fxmodem.published import reproduce
     from fxmodem.streaming import run
+    from fxmodem.studies.study import Study, load_study
+    from fxmodem.sweeping import sweep
 
 __version__ = "0.1.0"
 
@@ -17,13 +19,16 @@ __all__ = [
     "Design",
     "InputError",
     "MissingToolError",
+    "Study",
     "ToolError",
     "build",
     "cosim",
     "explore",
     "load_design",
+    "load_study",
     "reproduce",
     "run",
+    "sweep",
     "synth",
     "verilog",
 ]
@@ -36,6 +41,8 @@ _MODULES = {
     "models.errors": ("InputError",),
     "published": ("reproduce",),
     "streaming": ("run",),
+    "studies.study": ("Study", "load_study"),
+    "sweeping": ("sweep",),
 }
 
 if not TYPE_CHECKING:

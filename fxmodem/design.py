@@ -4,7 +4,7 @@ import logging
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,13 +15,15 @@ from pydantic import AfterValidator, Field
 from fxmodem import __version__
 from fxmodem.blocks import CATALOGUE
 from fxmodem.blocks.contract import Block
+from fxmodem.coding import Coding
 from fxmodem.files.atomic import MARK
-from fxmodem.files.text import read_text
+from fxmodem.files.documents import check_version, read_document, set_values
 from fxmodem.fixed.core.params import Params, Settings
 from fxmodem.hdl.toolchain.cache import digest
 from fxmodem.hdl.toolchain.keywords import KEYWORDS
 from fxmodem.hdl.toolchain.parts import PARTS, Part
 from fxmodem.models.errors import InputError, choose, suggest
+from fxmodem.sim.montecarlo import Metric
 
 if TYPE_CHECKING:
     from fxmodem.hdl.toolchain.verilog import Verilog
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-_MOST_CHARACTERS = 1 << 20
+_CODED_BUDGET, _FRAME_ERROR_RATE = 0.1, 0.01
 
 
 def _module_name(name: str) -> str:
@@ -40,6 +42,7 @@ def _module_name(name: str) -> str:
 
 class _Budget(Settings):
     loss: float | None = Field(None, ge=0)
+    fer: float = Field(_FRAME_ERROR_RATE, ge=1e-4, le=0.5)
 
 
 class _Target(Settings):
@@ -54,6 +57,7 @@ class _Document(Settings):
     seed: int = Field(1, ge=0, lt=1 << 63)
     params: dict[str, Any] = Field(default_factory=dict)
     formats: dict[str, Any] = Field(default_factory=dict)
+    code: dict[str, Any] | None = None
     budget: dict[str, Any] = Field(default_factory=dict)
     target: dict[str, Any] = Field(default_factory=dict)
 
@@ -69,8 +73,11 @@ class Design:
     budget: float
     part: Part
     clock_mhz: float
+    coding: Coding | None = None
+    """With one, the budget is a coded loss at the `frame_error_rate`."""
+    frame_error_rate: float = _FRAME_ERROR_RATE
 
-    def pinned(self, formats: Mapping[str, str], knobs: Mapping[str, int]) -> "Design":
+    def pinned(self, formats: Mapping[str, str], knobs: Mapping[str, Any]) -> "Design":
         """This design with the result of a search filled in."""
         return replace(self, params=self.params.replace(formats, **knobs))
 
@@ -87,56 +94,45 @@ class Design:
         ]
         return export(self.block.rtl(self.params), self.params, self.name, preamble, appendix)
 
+    @property
+    def metric(self) -> Metric:
+        """What the budget is a loss in."""
+        if not self.coding:
+            return self.block.metric
+        return Metric(f"SNR for a frame error rate of {self.frame_error_rate:g}", "dB", lambda needed: needed)
+
+    def document(self, is_pinned: bool = True) -> dict[str, Any]:
+        """Every setting and format spelled out, so that it does not depend on defaults; or only those given."""
+        params = self.params
+        settings = params.model_dump() | {knob.name: knob.value for knob in params.knobs}
+        formats = params.formats if is_pinned else params.pinned_formats
+        code = self.coding and self.coding.settings.model_dump(exclude_none=True)
+        return {
+            "version": FORMAT_VERSION,
+            "block": self.block.name,
+            "name": self.name,
+            "seed": self.seed,
+            "params": {
+                name: value
+                for name, value in settings.items()
+                if value is not None and (is_pinned or name in params.model_fields_set)
+            },
+            "formats": {name: str(chosen) for name, chosen in formats.items()},
+            **({"code": code} if code else {}),
+            "budget": {"loss": self.budget, **({"fer": self.frame_error_rate} if code else {})},
+            "target": {"part": self.part.name, "clock_mhz": self.clock_mhz},
+        }
+
     def to_toml(self) -> str:
-        """Every setting and format spelled out, so that the text does not depend on defaults."""
-        settings = self.params.model_dump() | {knob.name: knob.value for knob in self.params.knobs}
-        return tomli_w.dumps(
-            {
-                "version": FORMAT_VERSION,
-                "block": self.block.name,
-                "name": self.name,
-                "seed": self.seed,
-                "params": {name: value for name, value in settings.items() if value is not None},
-                "formats": {name: str(chosen) for name, chosen in self.params.formats.items()},
-                "budget": {"loss": self.budget},
-                "target": {"part": self.part.name, "clock_mhz": self.clock_mhz},
-            }
-        )
+        return tomli_w.dumps(self.document())
 
 
-def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
-    """`key=value` strings as a dictionary. A value is TOML, or else a plain string."""
-    overrides = {}
-    for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (key and equals):
-            raise InputError(f"--set {assignment}: write key=value, as in --set params.block_length=192")
-        try:
-            parsed = tomllib.loads(f"value = {text}")
-        except (ValueError, RecursionError):
-            parsed = {}
-        overrides[key] = parsed["value"] if list(parsed) == ["value"] else text
-    return overrides
-
-
-def _read_document(source: str | os.PathLike[str]) -> dict[str, Any]:
+def read_design(source: str | os.PathLike[str]) -> dict[str, Any]:
     if isinstance(source, str) and source.lower() in CATALOGUE:
         return {"block": source}
-    path = Path(source)
-    if not path.exists() and not path.suffix:
+    if not (path := Path(source)).exists() and not path.suffix:
         raise InputError(f"{source!s}: is neither a design file nor a block. {suggest(str(source), CATALOGUE)}")
-    text = read_text(path, _MOST_CHARACTERS)
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: is not valid TOML: {error}. Text needs straight quotes, and decimals a point."
-        ) from None
-    # A design names its files from its own folder.
-    for name, value in settings.items() if isinstance(settings := document.get("params"), dict) else ():
-        if name.endswith("_file") and isinstance(value, str) and value:
-            document["params"][name] = str(path.parent / value)
-    return document
+    return read_document(path)
 
 
 def _default_name(block: Block[Any], params: Params) -> str:
@@ -146,19 +142,34 @@ def _default_name(block: Block[Any], params: Params) -> str:
     return f"fxmodem_{block.name}" + (f"_{digest(settings, formats)[:8]}" if settings or formats else "")
 
 
-def _check(document: dict[str, Any]) -> Design:
-    version = document.get("version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise InputError(f"version is {version!r}, and this fxmodem reads version {FORMAT_VERSION}. Upgrade fxmodem.")
+def _coding(table: dict[str, Any] | None, budget: _Budget, block: Block[Any], params: Params) -> Coding | None:
+    if table is None:
+        if "fer" in budget.model_fields_set:
+            raise InputError('budget.fer needs a code. Add a table [code] with, say, name = "short-1/2".')
+        return None
+    if "alist_file" in table:
+        raise InputError("code.alist_file is for studies, as a design stands alone. Give code.name, or degrees.")
+    (coding := Coding.of(table)).check_link(block.link(params))
+    return coding
+
+
+def check_design(document: dict[str, Any]) -> Design:
+    check_version(document, FORMAT_VERSION)
     top = _Document.checked(document)
     budget, target = _Budget.checked(top.budget, "budget."), _Target.checked(top.target, "target.")
     block = CATALOGUE[top.block]
     if "formats" in top.params:
         raise InputError("params.formats is not a setting. Put formats under [formats].")
     params = block.params_type(top.formats, **block.defaults_for(PARTS[target.part]) | block.prepare(top.params))
-    loss = block.default_budget if budget.loss is None else budget.loss
+    coding = _coding(top.code, budget, block, params)
+    loss = (_CODED_BUDGET if coding else block.default_budget) if budget.loss is None else budget.loss
     name = top.name or _default_name(block, params)
-    return Design(block, params, name, top.seed, loss, PARTS[target.part], target.clock_mhz)
+    return Design(block, params, name, top.seed, loss, PARTS[target.part], target.clock_mhz, coding, budget.fer)
+
+
+def design_of(text: str) -> Design:
+    """The inverse of `Design.to_toml`."""
+    return check_design(tomllib.loads(text))
 
 
 def load_design(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Design:
@@ -169,16 +180,8 @@ def load_design(source: str | os.PathLike[str], overrides: Mapping[str, Any] | N
     >>> load_design("phase", {"params.block_length": 192}).params.block_length
     192
     """
-    document = _read_document(source)
+    document = read_design(source)
     try:
-        for key, value in (overrides or {}).items():
-            *sections, last = key.split(".")
-            table = document
-            for section in sections:
-                table = table.setdefault(section, {})
-                if not isinstance(table, dict):
-                    raise InputError(f"{key} cannot be set, because {section} is not a table.")
-            table[last] = value
-        return _check(document)
+        return check_design(set_values(document, overrides or {}))
     except InputError as error:
         raise InputError(f"{source!s}: {error}") from None

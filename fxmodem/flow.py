@@ -5,14 +5,13 @@ A result's `ok` says whether its checks passed, and `message` why not.
 
 import json
 import logging
-import os
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from fxmodem import __version__
 from fxmodem.design import Design
-from fxmodem.files.atomic import MARK, check_replaceable, write_text
+from fxmodem.files.atomic import MARK, Folder, output_folder, write_text
 from fxmodem.files.text import read_text
 from fxmodem.hdl.toolchain import cost, synthesis, tools
 from fxmodem.hdl.toolchain.parts import Resources
@@ -24,7 +23,6 @@ from fxmodem.sim.simulators import Simulator
 
 log = logging.getLogger(__name__)
 
-Folder = str | os.PathLike[str]
 Result = dict[str, Any]
 
 RESULT_VERSION = 1
@@ -33,22 +31,13 @@ _MOST_VERILOG_CHARACTERS = 64 << 20
 _MOST_BEATS = 1 << 22
 
 
-def _output_folder(folder: Folder, *files: str) -> Path:
-    """Refuse now, not after minutes of work, what could not be written."""
-    path = Path(folder)
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be used as a folder ({error.strerror}). Choose another with -o.") from None
-    for name in files:
-        check_replaceable(path / name, MARK)
-    return path
+def explore(design: Design, folder: Folder | None = None, scheduler: str | None = None) -> Result:
+    """Search the word lengths, on a Dask `scheduler` if there is one.
 
-
-def explore(design: Design, folder: Folder | None = None) -> Result:
-    """Search the word lengths. If the budget is met, `folder`/design.toml gets the design with all pinned."""
-    path = None if folder is None else _output_folder(folder, "design.toml") / "design.toml"
-    result = search(design)
+    If the budget is met, `folder`/design.toml gets the design with all pinned.
+    """
+    path = None if folder is None else output_folder(folder, "design.toml") / "design.toml"
+    result = search(design, scheduler)
     if path and result["ok"]:
         text = design.pinned(result["formats"], result["knobs"]).to_toml()
         write_text(path, f"# {MARK} {__version__}. Delete a format or a knob to search it again.\n{text}", MARK)
@@ -64,7 +53,7 @@ def _write_verilog(exported: Verilog, folder: Path) -> Result:
 
 def verilog(design: Design, folder: Folder) -> Result:
     """Write the design as `folder`/<name>.v. Formats that are not pinned take their defaults."""
-    path = _output_folder(folder, f"{design.name}.v")
+    path = output_folder(folder, f"{design.name}.v")
     return _write_verilog(design.export(), path)
 
 
@@ -137,7 +126,7 @@ def _synthesise(design: Design, exported: Verilog, folder: Path) -> Result:
 
 def synth(design: Design, folder: Folder) -> Result:
     """Synthesise, and on ECP5 and iCE40 place and route. `folder` gets the Verilog and the tools' logs."""
-    path = _output_folder(folder, f"{design.name}.v", "yosys.log", "nextpnr.log")
+    path = output_folder(folder, f"{design.name}.v", "yosys.log", "nextpnr.log")
     _refuse_if_far_too_large(design)
     exported = design.export()
     _write_verilog(exported, path)
@@ -151,7 +140,8 @@ def build(design: Design, folder: Folder) -> Result:
     """
     from fxmodem.report import render
 
-    path = _output_folder(folder, f"{design.name}.v", "yosys.log", "nextpnr.log", "report.html", "build.json")
+    design.block.rtl(design.params)
+    path = output_folder(folder, f"{design.name}.v", "yosys.log", "nextpnr.log", "report.html", "build.json")
     design.block.check_fit(design.params, design.part)
     for tool in (tools.YOSYS, tools.VERILATOR, tools.COMPILER, tools.MAKE, tools.PERL):
         tools.version(tool)

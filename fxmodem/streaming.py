@@ -85,7 +85,7 @@ class _Run:
                 if field.name not in held:
                     raise InputError(f"{lack}. Add it, under a header that names it.")
                 if self._is_first:
-                    log.warning(f"{lack}, so the setting is used.")
+                    log.warning(f"{lack}, so {'it is 0' if field.kind == 'llr' else 'the setting is used'}.")
                 inputs[field.name] = np.full(len(samples), held[field.name])
             else:
                 scale = {"angle": math.radians(1), "llr": 1.0}.get(field.kind, self._gain)

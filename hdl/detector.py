@@ -1,9 +1,10 @@
 """RTL of the detector: the shortening filter, flushed at the end of each frame, and the BCJR."""
 
-from amaranth.hdl import Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal
 
 from fxmodem.fixed.detector import DetectorParams
 from fxmodem.hdl.bcjr import Bcjr
+from fxmodem.hdl.core.pipeline import register
 from fxmodem.hdl.core.reload import reload_between_frames
 from fxmodem.hdl.core.stream import StreamComponent
 from fxmodem.hdl.fir import Fir
@@ -27,10 +28,14 @@ class Detector(StreamComponent):
         early, zeros = Signal(range(delay + 1), init=delay), Signal(range(length))
         flushing, pushed = Signal(), front.i.payload
         is_last = Mux(flushing, zeros == delay, self.i.payload.last if not delay else 0)
+        given = self.i.payload.as_value()[:-1]
+        samples, priors = given[: len(given) - params.front.prior_bits], given[len(given) - params.front.prior_bits :]
+        with m.If(front.i.valid & front.i.ready):
+            priors = register(m, priors, "priors", delay * params.priors)
         m.d.comb += [
             front.i.valid.eq(flushing | self.i.valid & may_take),
             self.i.ready.eq(front.i.ready & ~flushing & may_take),
-            pushed.as_value()[:-2].eq(Mux(flushing, 0, self.i.payload.as_value()[:-1])),
+            pushed.as_value()[:-2].eq(Cat(Mux(flushing, 0, samples), priors)),
             pushed.keep.eq((early == 0) & (zeros <= delay)),
             pushed.last.eq(is_last),
         ]

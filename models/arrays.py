@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Codes = NDArray[np.int64]
+Bits = NDArray[np.uint8]
 Words = NDArray[np.signedinteger[Any]]
 
 Beats = dict[str, NDArray[Any]]

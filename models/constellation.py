@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fxmodem.models import dvbs2
 from fxmodem.models.arrays import Codes, Complexes
@@ -31,6 +33,10 @@ class Constellation:
     def label_order(self) -> Codes:
         """The numbers of the points, in the order of their labels."""
         return np.lexsort(self.labels.T[::-1]).astype(np.int64)
+
+    def map(self, bits: NDArray[Any]) -> Complexes:
+        """The symbols whose labels lie along the last axis of `bits`."""
+        return np.asarray(self.points[self.label_order][bits @ (1 << np.arange(self.bits)[::-1])])
 
     def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> Complexes:
         """Independent, equiprobable symbols."""

@@ -7,6 +7,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from fxmodem.models.arrays import Beats, BlockCutter
 
+_MOST_DIRECT_TAPS = 96
+
+
+def _convolve(samples: NDArray[Any], taps: NDArray[Any]) -> NDArray[Any]:
+    if len(taps) <= _MOST_DIRECT_TAPS:
+        return np.convolve(samples, taps, "valid")
+    from scipy.signal import oaconvolve
+
+    return np.asarray(oaconvolve(samples, taps, "valid"))
+
 
 class Fir:
     """Filters `sample` from rest.
@@ -31,4 +41,4 @@ class Fir:
         spaced[:: self._interpolation] = samples
         extended = np.concatenate([self._history, spaced])
         self._history = extended[len(spaced) :].copy()
-        return {"sample": np.convolve(extended, self._taps, "valid")[self._decimation - 1 :: self._decimation]}
+        return {"sample": _convolve(extended, self._taps)[self._decimation - 1 :: self._decimation]}

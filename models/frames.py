@@ -29,9 +29,21 @@ def frame_pieces(beats: Beats) -> Iterator[tuple[Beats, bool]]:
     yield _rows(data, start), False
 
 
-def samples_of(beats: Beats) -> NDArray[Any]:
+def _samples_of(beats: Beats) -> NDArray[Any]:
     """A row a symbol: its sample, or its two."""
     return np.stack([beats["sample"], beats["halfway"]], axis=1) if "halfway" in beats else beats["sample"]
+
+
+def columns(beats: Beats, name: str, count: int) -> NDArray[Any]:
+    """The fields `name`0, `name`1, … side by side. Those that are missing are zero."""
+    zeros = np.zeros(len(beats["sample"]), np.int8)
+    return np.column_stack([beats.get(f"{name}{index}", zeros) for index in range(count)])
+
+
+def on_carriers(values: NDArray[Any], carriers: int, origin: int = 0) -> NDArray[Any]:
+    """Beats from number `origin` on, with a row a time and a column a carrier. Zeros fill the first and last row."""
+    padding = [(origin % carriers, -(origin + len(values)) % carriers), *[(0, 0)] * (values.ndim - 1)]
+    return np.pad(values, padding).reshape(-1, carriers, *values.shape[1:])
 
 
 def last_flags(count: int, ended: bool = True) -> NDArray[np.bool_]:
@@ -99,7 +111,7 @@ class WindowedDetector(ABC):
 
 
 class AlignedFilter:
-    """A filter on `sample` that starts each frame from rest, and whose `delay` is taken out.
+    """A filter on `sample` that starts each frame from rest, and whose `delay` is taken out. Priors keep step.
 
     `start` gives the filter's `process` for a new frame.
     """
@@ -108,14 +120,18 @@ class AlignedFilter:
         self._start, self._delay = start, delay
         self._filter: Callable[[Beats], Beats] | None = None
         self._to_skip = delay
+        self._priors: Beats = {}
 
-    def feed(self, samples: NDArray[Any], ended: bool) -> Beats:
+    def feed(self, piece: Beats, ended: bool) -> Beats:
         """Filter a piece of one frame."""
-        process = self._filter or self._start()
+        process, samples = self._filter or self._start(), _samples_of(piece)
+        priors = {name: values for name, values in piece.items() if name.startswith("prior")}
+        priors = joined(self._priors, priors) if self._priors else priors
         is_open = not ended and bool(self._filter or len(samples))
         if ended:
             samples = np.concatenate([samples, np.zeros((self._delay, *samples.shape[1:]), samples.dtype)])
         filtered = process({"sample": samples})["sample"][self._to_skip :]
         self._to_skip = max(self._to_skip - len(samples), 0) if is_open else self._delay
         self._filter = process if is_open else None
-        return {"sample": filtered, "last": last_flags(len(filtered), ended)}
+        self._priors = _rows(priors, len(filtered))
+        return {"sample": filtered, **_rows(priors, 0, len(filtered)), "last": last_flags(len(filtered), ended)}

@@ -17,6 +17,11 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def summing_kernel(function: _Function) -> _Function:
+    """As `kernel`, but its floats may be added in any order, without which no sum is vectorised."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})(function))
+
+
 def inline(function: _Function) -> _Function:
     """Compile into the calling kernel, whose loop can then be vectorised."""
     return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))

@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,10 @@ from fxmodem.models.errors import InputError
 
 _NODES = 4096
 _MOST_ALIASES = 2000
+
+PulseName = Literal["rrc", "rc", "gaussian", "rectangular", "prolate"]
+BALANCED_BANDWIDTH = math.sqrt(math.log(2) / math.tau)
+"""That of the Gaussian which is its own spectrum."""
 
 
 def _check(name: str, value: float, low: float, high: float) -> None:
@@ -28,6 +33,16 @@ def _cosine_transform(values: Floats, edge: float, at: ArrayLike) -> Floats:
     pieces = np.array_split(distinct, len(distinct) // 256 + 1)
     sums = np.concatenate([np.cos(2 * np.pi * np.outer(piece, _midpoints(edge))) @ values for piece in pieces])
     return np.asarray(2 * edge / _NODES * sums[inverse].reshape(where.shape))
+
+
+def _overlaps(shape: Callable[[Floats], Floats], edge: float, offsets: Floats, at: Floats) -> Floats:
+    """The cosine transform of an even `shape` within ±`edge` times itself at each of the `offsets`, a row each."""
+    rows = np.zeros((len(offsets), len(at)))
+    for index in np.flatnonzero(abs(offsets) < 2 * edge):
+        half = abs(offsets[index]) / 2
+        nodes = _midpoints(edge - half)
+        rows[index] = _cosine_transform(shape(nodes - half) * shape(nodes + half), edge - half, at)
+    return rows
 
 
 def _midpoints(edge: float) -> Floats:
@@ -51,6 +66,14 @@ class Pulse(ABC):
     def autocorrelation(self, lag: ArrayLike) -> Floats:
         """g(t): the pulse as it leaves its matched filter."""
         return _cosine_transform(self.spectrum(_midpoints(self.band_edge)) ** 2, self.band_edge, lag)
+
+    def ambiguity(self, delays: ArrayLike, shifts: ArrayLike) -> Complexes:
+        """A(τ, ν) = ∫ p(t − τ)·p(t)·exp(2πj·ν·t) dt, with a row a delay and a column a shift of frequency."""
+        tau, nu = np.array(delays, float, ndmin=1), np.array(shifts, float, ndmin=1)
+        return np.asarray(self._centred_ambiguity(tau, nu) * np.exp(1j * np.pi * np.outer(tau, nu)))
+
+    def _centred_ambiguity(self, delays: Floats, shifts: Floats) -> Floats:
+        return _overlaps(self.spectrum, self.band_edge, shifts, delays).T
 
     def taps(self, oversampling: float, span: float) -> Floats:
         """An odd number of samples within `span` periods, scaled to unit energy."""
@@ -170,6 +193,9 @@ class _TimeLimited(Pulse):
         """A rectangle has 0.1% of its energy past this, which `carrier_spectra` leaves out."""
         return 100 / self.duration
 
+    def _centred_ambiguity(self, delays: Floats, shifts: Floats) -> Floats:
+        return _overlaps(self.at, self.duration / 2, delays, shifts)
+
     def folded_spectrum(self, spacing: float, size: int) -> Floats:
         _check("the spacing", spacing, 0.01, 100)
         lags = np.arange(-math.ceil(self.duration / spacing), math.ceil(self.duration / spacing) + 1)
@@ -227,3 +253,15 @@ class Prolate(_TimeLimited):
         return np.asarray(
             np.interp(np.abs(np.asarray(lag, np.float64)), np.arange(len(values)) * step, values, right=0)
         )
+
+
+def named(name: PulseName, roll_off: float, bandwidth: float, duration: float) -> Pulse:
+    """Each pulse takes those of the numbers that it has."""
+    shapes: dict[str, Callable[[], Pulse]] = {
+        "rrc": lambda: RootRaisedCosine(roll_off),
+        "rc": lambda: RaisedCosine(roll_off),
+        "gaussian": lambda: Gaussian(bandwidth),
+        "rectangular": lambda: Rectangular(duration),
+        "prolate": lambda: Prolate(duration, bandwidth),
+    }
+    return shapes[name]()

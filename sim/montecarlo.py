@@ -1,5 +1,6 @@
 """Measures what a bit-true model loses against float, on shared random numbers."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,9 @@ from fxmodem.models.arrays import Beats, Floats
 from fxmodem.models.jit import parallel_map
 
 _KEPT_BYTES = 256 << 20
+
+Score = tuple[float, float, Counter[str]]
+"""A trial's score in float, if it was asked for, and bit-true; and the overflows."""
 
 _Params = TypeVar("_Params", bound=Params, contravariant=True)
 
@@ -72,19 +76,41 @@ def paired_loss(metric: Metric, reference: Floats, fixed: Floats) -> tuple[float
     return value, (value - margin, value + margin)
 
 
-class Experiment:
-    """`count` trials, fixed by `seed` alone, on which any number of candidates can be measured.
+class Trials(ABC):
+    """`count` trials on which any number of candidates can be measured. Float runs on them only once."""
+
+    def __init__(self, metric: Metric, count: int) -> None:
+        self._metric, self.count = metric, count
+        self._reference: Floats | None = None
+
+    @abstractmethod
+    def score(self, candidate: Params, index: int, with_reference: bool) -> Score: ...
+
+    def scores(self, candidate: Params, with_reference: bool) -> list[Score]:
+        return parallel_map(lambda index: self.score(candidate, index, with_reference), self.count)
+
+    def measure(self, candidate: Params) -> Measurement:
+        reference, scores, overflows = zip(*self.scores(candidate, self._reference is None), strict=True)
+        if self._reference is None:
+            self._reference = np.array(reference)
+        fixed, metric = np.array(scores), self._metric
+        ideal, real = (float(metric.from_score(np.asarray(each.mean()))) for each in (self._reference, fixed))
+        return Measurement(ideal, real, *paired_loss(metric, self._reference, fixed), sum(overflows, Counter()))
+
+
+class Experiment(Trials):
+    """Trials of a block's own stimulus, fixed by `seed` alone.
 
     Candidates must differ from `params` only in ways that leave the stimulus and float as they are.
     Trials are kept while they fit in 256 MB, and drawn again past that.
     """
 
     def __init__(self, subject: Subject[Any], params: Params, seed: Sequence[int], count: int) -> None:
-        self._subject, self._params, self._seed, self.count = subject, params, seed, count
+        super().__init__(subject.metric, count)
+        self._subject, self._params, self._seed = subject, params, seed
         first = self._draw(0)
         size = sum(values.nbytes for values in (*first.inputs.values(), first.truth))
         self._kept: list[Trial | None] = [first, *[None] * (min(count, _KEPT_BYTES // size) - 1)]
-        self._reference: Floats | None = None
 
     def _draw(self, index: int) -> Trial:
         return self._subject.stimulus(self._params, np.random.default_rng([*self._seed, index]))
@@ -95,21 +121,12 @@ class Experiment:
         trial = self._kept[index] = self._kept[index] or self._draw(index)
         return trial
 
-    def measure(self, candidate: Params) -> Measurement:
-        subject, needs_reference = self._subject, self._reference is None
-
-        def run(index: int) -> tuple[float, float, Counter[str]]:
-            trial, model = self.trial(index), subject.fixed_model(candidate)
-            outputs = model.process(candidate.input_port.encode(trial.inputs, model.overflows))
-            score = subject.score(candidate, trial, candidate.output_port.decode(outputs))
-            if not needs_reference:
-                return 0.0, score, model.overflows
-            ideal = subject.float_model(self._params).process(trial.inputs)
-            return subject.score(self._params, trial, ideal), score, model.overflows
-
-        reference, scores, overflows = zip(*parallel_map(run, self.count), strict=True)
-        if self._reference is None:
-            self._reference = np.array(reference)
-        fixed, metric = np.array(scores), subject.metric
-        ideal, real = (float(metric.from_score(np.asarray(each.mean()))) for each in (self._reference, fixed))
-        return Measurement(ideal, real, *paired_loss(metric, self._reference, fixed), sum(overflows, Counter()))
+    def score(self, candidate: Params, index: int, with_reference: bool) -> Score:
+        subject, trial = self._subject, self.trial(index)
+        model = subject.fixed_model(candidate)
+        outputs = model.process(candidate.input_port.encode(trial.inputs, model.overflows))
+        score = subject.score(candidate, trial, candidate.output_port.decode(outputs))
+        if not with_reference:
+            return 0.0, score, model.overflows
+        ideal = subject.float_model(self._params).process(trial.inputs)
+        return subject.score(self._params, trial, ideal), score, model.overflows

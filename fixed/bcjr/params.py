@@ -101,6 +101,7 @@ class TrellisParams(Params):
     interleave: int | None = pydantic.Field(
         None, ge=1, le=16, description="windows in a recursion's pipeline; fewer take less RAM, and a slower clock"
     )
+    priors: bool = pydantic.Field(False, description="whether the input has a-priori LLRs")
     snr_offset_db: float = pydantic.Field(0.0, ge=-20, le=20, description="of the stimulus, from the design's SNR")
 
 
@@ -108,7 +109,6 @@ class BcjrParams(TrellisParams):
     """Soft-in soft-out detection with the metric 2·Re(c*·z) − g₀·|c|² − 2·Re(c*·Σ gᵢ·c(k−i))."""
 
     target: Target = pydantic.Field((3.0, 1.0, -0.5), description="g0, g1, …: numbers or [re, im] pairs, with 1/N0")
-    priors: bool = pydantic.Field(False, description="whether the input has a-priori LLRs")
     reloadable: bool = pydantic.Field(False, description="whether the target can be changed at run time")
 
     @cached_property

@@ -118,6 +118,50 @@ def _give_operator(symbol: Any, function: Callable[[Lanes, Lanes], Lanes]) -> No
 
 _give_operator(operator.add, _binary(lambda ir_, a, b: ir_.add(a, b)))
 _give_operator(operator.sub, _binary(lambda ir_, a, b: ir_.sub(a, b)))
+_give_operator(operator.xor, _binary(lambda ir_, a, b: ir_.xor(a, b)))
+
+
+def _by_name(name: str) -> Callable[[Lanes, Lanes], Lanes]:
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        kind, full_name = ir.FunctionType(a.type, [a.type] * 2), f"llvm.{name}.v{COUNT}i{a.type.element.width}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [a, b])
+
+    return _binary(build)
+
+
+minimum, maximum, saturating_add, saturating_subtract = map(_by_name, ("smin", "smax", "sadd.sat", "ssub.sat"))
+
+
+def _is_negative(builder: Any, value: Any) -> Any:
+    return builder.icmp_signed("<", value, value.type(0))
+
+
+def _if_negative(_typing: Any, test: Any, _then: Any, _otherwise: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.select(_is_negative(builder, values[0]), *values[1:])
+
+    return test(test, test, test), generate
+
+
+def _absolute(_typing: Any, lanes: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        (value,) = values
+        return builder.select(_is_negative(builder, value), builder.sub(value.type(0), value), value)
+
+    return lanes(lanes), generate
+
+
+def _negatives(_typing: Any, lanes: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(_is_negative(builder, values[0]), ir.IntType(COUNT)), ir.IntType(64))
+
+    return types.int64(lanes), generate
+
+
+if_negative: Callable[[Lanes, Lanes, Lanes], Lanes] = intrinsic(_if_negative)
+absolute: Callable[[Lanes], Lanes] = intrinsic(_absolute)
+negatives: Callable[[Lanes], int] = intrinsic(_negatives)
+"""A bit for each lane that is below zero."""
 
 
 def maxstar_table(correction: Codes, dtype: type[np.int16] | type[np.int32]) -> Words:
@@ -165,7 +209,7 @@ maxstar: Callable[[Lanes, Lanes, Lanes, Words], Lanes] = intrinsic(_maxstar)
 @kernel
 def aligned(count: int, like: Words) -> Words:
     """`count` zeros of the type of `like` that start on a cache line."""
-    zeros = np.zeros(count + COUNT, like.dtype)
+    zeros = np.zeros(count + 2 * COUNT, like.dtype)
     return zeros[(-np.int64(zeros.ctypes.data) & 63) // zeros.itemsize :][:count]
 
 

@@ -260,6 +260,14 @@ class Params(Settings):
         stated = self.model_dump(exclude_unset=True)
         return type(self)({**self._given, **(formats or {})}, **{**stated, **settings})
 
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The keywords that make these parameters again."""
+        return {
+            "formats": {name: str(each) for name, each in self._given.items()},
+            **self.model_dump(exclude_unset=True),
+        }
+
 
 class Model(Protocol):
     """A stream processor. Any cutting of the input into calls gives the same output."""

@@ -1,6 +1,5 @@
 """The channel that a detector is designed for, and the float design that follows from it."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,6 +10,7 @@ from fxmodem.fixed.core.kinds import Numbers, Taps, complex_taps
 from fxmodem.fixed.nonlinear.amplifier import curve_of
 from fxmodem.models import pulses
 from fxmodem.models.constellation import constellation
+from fxmodem.models.nonlinear import annex_h
 
 if TYPE_CHECKING:
     from fxmodem.models.detection.links import Link
@@ -28,7 +28,7 @@ class Channel(NamedTuple):
     memory: int
     volterra_order: int
     channel: Taps
-    pulse: str
+    pulse: pulses.PulseName
     roll_off: float
     bandwidth: float
     duration: float
@@ -45,6 +45,16 @@ class Channel(NamedTuple):
     @property
     def kind(self) -> str:
         return "taps" if self.channel else "a transponder" if self.amplifier else "a pulse"
+
+    @property
+    def density(self) -> float:
+        """Symbols a second and hertz: of the carriers' spacing, or of the pulse's band."""
+        if self.channel:
+            return 1.0
+        if self.amplifier:
+            return annex_h.SYMBOL_RATE_MHZ / (annex_h.CARRIER_SPACING_MHZ * self.spacing * self.packing)
+        bands = {"rrc": 1 + self.roll_off, "rc": 1 + self.roll_off, "rectangular": 1 / self.duration}
+        return 1 / (self.packing * bands.get(self.pulse, 2 * self.bandwidth))
 
 
 RELOADABLE = Channel._fields[3:]
@@ -73,14 +83,8 @@ def _link(given: Channel) -> "Link | SatelliteLink":
         return SatelliteLink(
             Carrier(constellation(given.constellation), amplifier, **settings), given.snr_db, given.volterra_order
         )
-    shapes: dict[str, Callable[[], pulses.Pulse]] = {
-        "rrc": lambda: pulses.RootRaisedCosine(given.roll_off),
-        "rc": lambda: pulses.RaisedCosine(given.roll_off),
-        "gaussian": lambda: pulses.Gaussian(given.bandwidth),
-        "rectangular": lambda: pulses.Rectangular(given.duration),
-        "prolate": lambda: pulses.Prolate(given.duration, given.bandwidth),
-    }
-    return Link.of_pulse(shapes[given.pulse](), given.packing, n0)
+    pulse = pulses.named(given.pulse, given.roll_off, given.bandwidth, given.duration)
+    return Link.of_pulse(pulse, given.packing, n0)
 
 
 @lru_cache(maxsize=16)

@@ -8,11 +8,12 @@ from fxmodem.fixed.fir import FirParams
 
 
 class FrontParams(FirParams):
-    """Two flags ride along with each beat. A `bank` of filters takes two samples a beat; otherwise it is 0."""
+    """Any priors and two flags ride along with each beat. A `bank` of filters takes two samples a beat; otherwise it is 0."""
 
     reloadable: bool = False
     symmetric: bool = False
     bank: int = 0
+    prior_bits: int = 0
 
     def check(self) -> None:
         self.check_coefficients()
@@ -30,7 +31,8 @@ class FrontParams(FirParams):
             Field(name, self.formats["input"], "complex") for name in ("sample", "halfway")[: self.samples_a_beat]
         )
         filtered = (Field(f"sample{n or ''}", self.formats["output"], "complex") for n in range(self.filters))
-        riders = Field("keep", FLAG, "flag"), LAST
+        priors = [Field("priors", Format(False, self.prior_bits, 0))] if self.prior_bits else []
+        riders = *priors, Field("keep", FLAG, "flag"), LAST
         return Port(*samples, *riders), Port(*filtered, *riders)
 
     @property

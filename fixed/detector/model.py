@@ -10,11 +10,11 @@ from fxmodem.fixed.bcjr import BcjrModel
 from fxmodem.fixed.detector.params import DetectorParams
 from fxmodem.fixed.fir import FirModel
 from fxmodem.models.arrays import Beats, Codes
-from fxmodem.models.frames import AlignedFilter, frame_pieces, joined, samples_of
+from fxmodem.models.frames import AlignedFilter, frame_pieces, joined
 
 
 class DetectorModel:
-    """Takes the codes of `sample` (and any `halfway`), and gives `llr0`, `llr1`, … for each symbol."""
+    """Takes the codes of `sample` (and any `halfway` and priors), and gives `llr0`, `llr1`, … for each symbol."""
 
     def __init__(self, params: DetectorParams) -> None:
         self.params = params
@@ -48,6 +48,4 @@ class DetectorModel:
         return process
 
     def process(self, beats: Beats) -> Beats:
-        return joined(
-            *(self._bcjr.process(self._filter.feed(samples_of(each), ended)) for each, ended in frame_pieces(beats))
-        )
+        return joined(*(self._bcjr.process(self._filter.feed(each, ended)) for each, ended in frame_pieces(beats)))

@@ -15,7 +15,7 @@ from fxmodem.fixed.bcjr.vector_metric import VectorMetricParams, as_rows
 from fxmodem.fixed.core.format import Format, integer_bits
 from fxmodem.fixed.core.kinds import Taps, complex_taps
 from fxmodem.fixed.core.params import Knob, Signal, Table, only
-from fxmodem.fixed.core.port import LAST, Port
+from fxmodem.fixed.core.port import LAST, Field, Port
 from fxmodem.fixed.detector import channel as channels
 from fxmodem.fixed.detector.channel import MOST_REACH, MOST_SATELLITE_REACH, Channel
 from fxmodem.fixed.detector.front import FrontParams
@@ -23,6 +23,7 @@ from fxmodem.fixed.nonlinear.amplifier import AmplifierParams, Curve
 from fxmodem.models.constellation import constellation
 from fxmodem.models.detection.trellis import alphabet_for
 from fxmodem.models.errors import InputError
+from fxmodem.models.pulses import PulseName
 
 if TYPE_CHECKING:
     from fxmodem.models.detection.links import Link
@@ -37,9 +38,7 @@ class DetectorParams(AmplifierParams, TrellisParams):
     """A receiver for a channel with memory: its taps, a pulse that is sent too fast, or a satellite's transponder."""
 
     channel: Taps = pydantic.Field(None, description="taps, one a symbol; without them, the pulse makes the channel")
-    pulse: Literal["rrc", "rc", "gaussian", "rectangular", "prolate"] = pydantic.Field(
-        "rrc", description="whose matched filter gives the input"
-    )
+    pulse: PulseName = pydantic.Field("rrc", description="whose matched filter gives the input")
     roll_off: float = pydantic.Field(0.2, ge=0, le=1, description="of rrc and rc")
     bandwidth: float = pydantic.Field(0.5, ge=0.1, le=2, description="of gaussian and prolate, in Nyquist rates")
     duration: float = pydantic.Field(1.0, ge=0.5, le=10, description="of rectangular and prolate, in Nyquist periods")
@@ -110,7 +109,9 @@ class DetectorParams(AmplifierParams, TrellisParams):
     def bcjr(self) -> BcjrParams:
         """The detector after the filter."""
         formats = {name: self.formats[name] for name in ("gain", "metric", "llr")}
-        shared = {name: getattr(self, name) for name in ("rule", "training", "fold", "interleave", "reloadable")}
+        shared = {
+            name: getattr(self, name) for name in ("rule", "training", "fold", "interleave", "priors", "reloadable")
+        }
         return self._trellis({"input": self.formats["filtered"], **formats}, **shared)
 
     @cached_property
@@ -119,6 +120,7 @@ class DetectorParams(AmplifierParams, TrellisParams):
         settings = {
             "fold": self.fold,
             "reloadable": self.reloadable,
+            "prior_bits": sum(field.format.width for field in self.prior_fields),
             "symmetric": self.design_channel.kind == "a pulse",
         }
         bank = len(filters) if self.amplifier else 0
@@ -131,7 +133,7 @@ class DetectorParams(AmplifierParams, TrellisParams):
         yield Signal("coefficient", Format(True, 11, 11 - integer), "the filter's taps", "scale", 3, 18)
         sample, *others = self._trellis({}).signals
         yield replace(sample, name="filtered", meaning="z, the filter's output", integer="clipped")
-        yield from (replace(signal, meaning=signal.meaning.removesuffix(", and the priors")) for signal in others)
+        yield from others
 
     def check(self) -> None:
         _ = self.front, self.bcjr  # each checks itself
@@ -141,7 +143,12 @@ class DetectorParams(AmplifierParams, TrellisParams):
         return self.front.samples_a_beat
 
     def declare_ports(self) -> tuple[Port, Port]:
-        return Port(*self.front.input_port.fields[: self.samples_a_beat], LAST), self.bcjr.output_port
+        samples = self.front.input_port.fields[: self.samples_a_beat]
+        return Port(*samples, *self.prior_fields, LAST), self.bcjr.output_port
+
+    @property
+    def prior_fields(self) -> list[Field]:
+        return [field for field in self.bcjr.input_port if field.kind == "llr"]
 
     @property
     def knobs(self) -> tuple[Knob, ...]:

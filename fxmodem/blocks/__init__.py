@@ -9,6 +9,7 @@ from fxmodem.blocks.detection import BcjrBlock, DetectorBlock
 from fxmodem.blocks.fir import FirBlock
 from fxmodem.blocks.maxstar import MaxstarBlock
 from fxmodem.blocks.multibeam import BeamPrecoderBlock
+from fxmodem.blocks.multicarrier import MudBlock, SicBlock
 from fxmodem.blocks.phase import PhaseBlock
 from fxmodem.blocks.precoding import DfeBlock, ShaperBlock, ThpBlock, ThpReceiverBlock
 from fxmodem.blocks.predistortion import PredistorterBlock, SymbolPredistorterBlock
@@ -24,9 +25,11 @@ _BLOCKS: list[Block[Any]] = [
     DfeBlock(),
     FirBlock(),
     MaxstarBlock(),
+    MudBlock(),
     PhaseBlock(),
     PredistorterBlock(),
     ShaperBlock(),
+    SicBlock(),
     SnrBlock(),
     SymbolPredistorterBlock(),
     ThpBlock(),

@@ -10,6 +10,8 @@ import numpy as np
 from fxmodem.fixed.core.params import BitTrueModel, Model, Params
 from fxmodem.hdl.toolchain.parts import Part
 from fxmodem.models.arrays import Beats, Floats
+from fxmodem.models.errors import InputError
+from fxmodem.sim.links.link import Link
 from fxmodem.sim.montecarlo import Metric, Trial
 
 if TYPE_CHECKING:
@@ -57,6 +59,7 @@ class Block(ABC, Generic[P]):
     """Trials on which each candidate is measured; the winner is confirmed on four times as many."""
     follows_float: bool = True
     """Whether the bit-true output stays near float's, sample by sample."""
+    has_rtl: bool = True
 
     def prepare(self, settings: dict[str, Any]) -> dict[str, Any]:
         """A design's settings, with those that end in `_file` replaced by what their files hold."""
@@ -74,9 +77,11 @@ class Block(ABC, Generic[P]):
     def fixed_model(self, params: P) -> BitTrueModel:
         """The bit-true model, on codes."""
 
-    @abstractmethod
     def rtl(self, params: P) -> "StreamComponent":
         """The hardware. Import Amaranth here, so that commands without it start quickly."""
+        raise InputError(
+            f"the block {self.name} has no RTL. It works with explore, and with run and sweep in float or fixed."
+        )
 
     @abstractmethod
     def stimulus(self, params: P, rng: np.random.Generator) -> Trial:
@@ -85,6 +90,14 @@ class Block(ABC, Generic[P]):
     @abstractmethod
     def score(self, params: P, trial: Trial, outputs: Beats) -> float:
         """A figure of one trial whose mean over trials gives the metric, such as a mean square error."""
+
+    def link(self, params: P) -> Link:
+        """The link around the block, for sweeps and for a coded budget."""
+        raise InputError(f"the block {self.name} is not part of a link that carries bits, so it has no error rate")
+
+    def designed_for(self, params: P, snr_db: float) -> dict[str, Any]:
+        """The settings that design the block for that SNR of its link."""
+        return {}
 
     def input_level(self, params: P) -> float | None:
         """The RMS level to which `run` scales a recording; None where its values mean what they say."""
@@ -123,7 +136,7 @@ class Block(ABC, Generic[P]):
         return {
             "name": self.name,
             "summary": self.summary,
-            "rtl": True,
+            "rtl": self.has_rtl,
             "metric": {"name": self.metric.name, "unit": self.metric.unit, "budget": self.default_budget},
             "settings": settings,
             "formats": [

@@ -18,6 +18,7 @@ from fxmodem.sim.montecarlo import Metric, Trial
 
 if TYPE_CHECKING:
     from fxmodem.hdl.multibeam import BeamPrecoder
+    from fxmodem.sim.links.precoded import BeamLink
 
 _TRIAL_SYMBOLS = 1 << 14
 _SHOWN = 3000
@@ -54,6 +55,17 @@ class BeamPrecoderBlock(Block[BeamPrecoderParams]):
         from fxmodem.hdl.multibeam import BeamPrecoder
 
         return BeamPrecoder(params)
+
+    def link(self, params: BeamPrecoderParams) -> "BeamLink":
+        from fxmodem.sim.links.precoded import BeamLink
+
+        points, snr_db = constellation(params.constellation), -10 * math.log10(params.n0)
+        return BeamLink(
+            points=points, snr_db=snr_db, streams=params.beams, matrix=params.matrix, precoding=params.precoding
+        )
+
+    def designed_for(self, params: BeamPrecoderParams, snr_db: float) -> dict[str, Any]:
+        return {"ebn0_db": snr_db - 10 * math.log10(2 * params.axis_bits)}
 
     def stimulus(self, params: BeamPrecoderParams, rng: np.random.Generator) -> Trial:
         points = thp.grid_points(constellation(params.constellation))

@@ -1,7 +1,7 @@
 """The `thp`, `shaper`, `thp_receiver` and `dfe` blocks."""
 
 import math
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from fxmodem.sim.montecarlo import Metric, Trial
 if TYPE_CHECKING:
     from fxmodem.hdl.precoding.shaper import Shaper
     from fxmodem.hdl.precoding.thp import Dfe, Thp, ThpReceiver
+    from fxmodem.sim.links.precoded import DispersiveLink
 
 P = TypeVar("P", bound=ChannelParams)
 
@@ -39,7 +40,19 @@ def _dots(caption: str, samples: Complexes) -> list[Picture]:
     return [Picture(caption, "I", "Q", {"bit-true": (samples.real[:_SHOWN], samples.imag[:_SHOWN])}, dots=True)]
 
 
-class _Precoder(Block[P]):
+class _OnChannel(Block[P]):
+    def _link(self, params: P, **role: Any) -> "DispersiveLink":
+        from fxmodem.sim.links.precoded import DispersiveLink
+
+        points, band = constellation(params.constellation), 1 if params.channel_taps else 1 + params.roll_off
+        snr_db = params.ebn0_db + 10 * math.log10(points.bits)
+        return DispersiveLink(points=points, snr_db=snr_db, density=1 / band, equaliser=params.equaliser, **role)
+
+    def designed_for(self, params: P, snr_db: float) -> dict[str, Any]:
+        return {"ebn0_db": snr_db - 10 * math.log10(2 * params.axis_bits)}
+
+
+class _Precoder(_OnChannel[P]):
     """Judged at a fixed transmitted power, so that a stronger output counts as more noise."""
 
     metric = Metric("SNR at the slicer", "dB", lambda error: 10 * np.log10(thp.PRECODED_POWER / error), True)
@@ -49,6 +62,9 @@ class _Precoder(Block[P]):
 
     def delay(self, params: P) -> int:
         return 0
+
+    def link(self, params: P) -> "DispersiveLink":
+        return self._link(params, is_transmitter=True, delay=self.delay(params))
 
     def stimulus(self, params: P, rng: np.random.Generator) -> Trial:
         symbols = _symbols(params, rng, 1 << 13)[1]
@@ -120,7 +136,7 @@ def _margin_db(error_rate: Floats) -> Floats:
     return np.asarray(20 * np.log10(-ndtri(crossing)))
 
 
-class _Slicer(Block[P]):
+class _Slicer(_OnChannel[P]):
     metric = Metric("Margin for the error rate", "dB", _margin_db, higher_is_better=True)
     default_budget = 0.1
     search_trials = 24
@@ -151,6 +167,9 @@ class ThpReceiverBlock(_Slicer[ThpReceiverParams]):
     def transmitted(self, params: ThpReceiverParams, symbols: Complexes) -> Complexes:
         return thp.Precoder(params.equaliser.response).process({"sample": symbols})["sample"]
 
+    def link(self, params: ThpReceiverParams) -> "DispersiveLink":
+        return self._link(params, is_transmitter=False)
+
     def float_model(self, params: ThpReceiverParams) -> thp.Receiver:
         return thp.Receiver(1 << params.axis_bits)
 
@@ -167,6 +186,9 @@ class DfeBlock(_Slicer[DfeParams]):
     name = "dfe"
     summary = "The feedback and the slicer of a decision-feedback equaliser for square QAM"
     params_type = DfeParams
+
+    def link(self, params: DfeParams) -> "DispersiveLink":
+        return self._link(params, is_transmitter=False, wraps=False)
 
     def float_model(self, params: DfeParams) -> thp.DecisionFeedback:
         return thp.DecisionFeedback(params.equaliser.response, 1 << params.axis_bits)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fxmodem.hdl.nonlinear import predistorter as predistorter_rtl
     from fxmodem.hdl.nonlinear import symbol_predistorter as symbol_rtl
     from fxmodem.models.nonlinear.predistorter import Predistorter
+    from fxmodem.sim.links.transponder import PredistortedLink
 
 _SYMBOLS, _OVERSAMPLING, _ROLL_OFF = 4096, 4, 0.3
 _EVM_FLOOR = 1e-6  # without one, an amplifier that can be undone exactly would make any loss infinite
@@ -149,6 +150,22 @@ class SymbolPredistorterBlock(Block[SymbolPredistorterParams]):
         from fxmodem.hdl.nonlinear.symbol_predistorter import SymbolPredistorter
 
         return SymbolPredistorter(params)
+
+    def link(self, params: SymbolPredistorterParams) -> "PredistortedLink":
+        from fxmodem.sim.links.transponder import PredistortedLink
+
+        carrier = params.carrier
+        return PredistortedLink(
+            points=carrier.constellation,
+            snr_db=params.snr_db,
+            density=carrier.efficiency(1),
+            is_es_n0=False,
+            carrier=carrier,
+            delay=params.reach,
+        )
+
+    def designed_for(self, params: SymbolPredistorterParams, snr_db: float) -> dict[str, Any]:
+        return {"snr_db": snr_db}
 
     def stimulus(self, params: SymbolPredistorterParams, rng: np.random.Generator) -> Trial:
         labels = rng.integers(len(params.contexts.points), size=_SYMBOLS)

@@ -22,6 +22,10 @@ CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _Command = Callable[..., Any]
 _PATH = click.Path(path_type=Path, readable=False)
 _folder_option = click.option("-o", "--output", "folder", type=_PATH, metavar="DIR", help="[default: build/DESIGN]")
+_set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="As in params.block_length=192. Repeatable."
+)
+_scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -73,17 +77,15 @@ def _takes_design(function: _Command) -> _Command:
 
     @functools.wraps(function)
     def invoke(design: str, assignments: tuple[str, ...], **arguments: Any) -> Any:
-        from fxmodem.design import load_design, parse_overrides
+        from fxmodem.design import load_design
+        from fxmodem.files.documents import parse_overrides
 
         if arguments.get("folder", "") is None:
             path = Path(design).absolute()
             arguments["folder"] = Path("build", path.parent.name if path.stem == "design" else path.stem)
         return function(load_design(design, parse_overrides(assignments)), **arguments)
 
-    example = "Change a value of the design, as in params.block_length=192. Repeatable."
-    return click.argument("design")(
-        click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help=example)(invoke)
-    )
+    return click.argument("design")(_set_option(invoke))
 
 
 @_command
@@ -97,9 +99,10 @@ def blocks() -> Any:
 @_command
 @_takes_design
 @_folder_option
-def explore(design: "Design", folder: Path) -> Any:
+@_scheduler_option
+def explore(design: "Design", folder: Path, scheduler: str | None) -> Any:
     """Search for the cheapest word lengths within the budget."""
-    return fxmodem.explore(design, folder)
+    return fxmodem.explore(design, folder, scheduler)
 
 
 @_command
@@ -155,10 +158,27 @@ def run(
 
 
 @_command
+@click.argument("study", type=_PATH)
+@_set_option
+@click.option("-o", "--output", "folder", type=_PATH, metavar="DIR", help="[default: build/STUDY]")
+@_scheduler_option
+@click.option("--workers", type=int, metavar="N", help="Local processes.  [default: one a core]")
+def sweep(
+    study: Path, assignments: tuple[str, ...], folder: Path | None, scheduler: str | None, workers: int | None
+) -> Any:
+    """Simulate the curves of a study, or resume them."""
+    from fxmodem.files.documents import parse_overrides
+
+    loaded = fxmodem.load_study(study, parse_overrides(assignments))
+    return fxmodem.sweep(loaded, folder or Path("build", study.stem), scheduler, workers)
+
+
+@_command
 @click.argument("ids", metavar="[ID]...", nargs=-1)
-def reproduce(ids: tuple[str, ...]) -> Any:
+@click.option("--quick", is_flag=True, help="Only those that take under a minute.")
+def reproduce(ids: tuple[str, ...], quick: bool) -> Any:
     """Recompute published results, by default all of them."""
-    return fxmodem.reproduce(*ids)
+    return fxmodem.reproduce(*ids, quick=quick)
 
 
 @_command

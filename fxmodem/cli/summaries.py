@@ -81,6 +81,28 @@ def run(result: Result) -> str:
     return f"{result['samples']} samples gave {result['rows']} rows in {result['files'][-1]}; {saturations}"
 
 
+def sweep(result: Result) -> str:
+    def name(row: Result) -> str:
+        return ", ".join([row["model"], *(f"{key} = {value}" for key, value in row["settings"].items())])
+
+    axis, metric = result["axis"], result["metric"]
+    rows: list[Sequence[object]] = [("", axis, "frames", metric, "95% interval")]
+    rows += [
+        (name(p), p[axis], p["frames"], f"{p[metric]:.4g}", "{:.3g} to {:.3g}".format(*p[f"{metric}_ci95"]))
+        for p in result["points"]
+    ]
+    losses = [
+        f"Loss of {name(each)}: "
+        + (
+            "not known, as it and float do not cross the same level"
+            if each["loss_db"] is None
+            else "{:.3f} dB at {:g} (95% interval {:.3f} to {:.3f})".format(each["loss_db"], each["at"], *each["ci95"])
+        )
+        for each in result["losses"]
+    ]
+    return "\n".join([_table(rows), *losses, f"Report: {result['report']}"])
+
+
 def reproduce(results: list[Result]) -> str:
     sections = []
     for result in results:

@@ -1,12 +1,15 @@
 """Writes files so that they appear whole or not at all."""
 
 import contextlib
+import os
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from fxmodem.models.errors import InputError
+
+Folder = str | os.PathLike[str]
 
 MARK = "Written by fxmodem"
 """Stands at the top of each file that a later run may replace."""
@@ -46,3 +49,15 @@ def write_text(path: Path, text: str, mark: str = "") -> None:
     check_replaceable(path, mark)
     with replacing(path) as file:
         file.write(text.encode(errors="backslashreplace"))
+
+
+def output_folder(folder: Folder, *files: str) -> Path:
+    """Refuse now, not after minutes of work, what could not be written."""
+    path = Path(folder)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used as a folder ({error.strerror}). Choose another with -o.") from None
+    for name in files:
+        check_replaceable(path / name, MARK)
+    return path

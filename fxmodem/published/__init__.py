@@ -1,10 +1,11 @@
 """Recomputes published results."""
 
 import logging
+import time
 from typing import Any
 
 from fxmodem.models.errors import choose
-from fxmodem.published import multibeam, phase, precoding, satellite, shortening, snr
+from fxmodem.published import coded, multibeam, multicarrier, phase, precoding, satellite, shortening, snr
 
 log = logging.getLogger(__name__)
 
@@ -16,8 +17,10 @@ RESULTS = {
     "shortening-gain": shortening.gain,
     "transmit-filter": shortening.transmit_filter,
     "time-packing": shortening.time_packing,
+    "packing-table": multicarrier.packing_table,
     "nonlinear-shortening": satellite.nonlinear_shortening,
     "satellite-efficiency": satellite.efficiency,
+    "satellite-modcods": coded.modcods,
     "predistortion-loss": satellite.predistortion_loss,
     "thp-loss": precoding.loss,
     "thp-shaping": precoding.shaping,
@@ -25,16 +28,26 @@ RESULTS = {
     "multibeam": multibeam.gain,
     "snr-weights": snr.weights,
     "snr-frames": snr.frames,
+    "sic-gain": multicarrier.sic_gain,
+    "multiuser": multicarrier.multiuser,
+    "dvbs2-thresholds": coded.thresholds,
 }
+SLOW = ("satellite-modcods", "multiuser", "dvbs2-thresholds")
+"""Those that take a minute or more on two cores."""
 
 
-def reproduce(*ids: str) -> list[dict[str, Any]]:
-    """Published beside measured values for each of `ids`, or for all results if none is given."""
+def reproduce(*ids: str, quick: bool = False) -> list[dict[str, Any]]:
+    """Published beside measured values for each of `ids`, or for all results; with `quick`, not the slow ones."""
     results = []
     for name in [choose("result", each, RESULTS) for each in ids] or RESULTS:
+        if quick and name in SLOW:
+            log.warning(f"{name} takes over a minute, and is left out.")
+            continue
         log.info(f"Reproducing {name}")
-        outcome = RESULTS[name]()
+        start, outcome = time.monotonic(), RESULTS[name]()
         verdict = {"ok": not outcome.faults, "message": "; ".join(outcome.faults) or None}
         values = {"published": outcome.published, "measured": outcome.measured}
-        results.append({"id": name, **verdict, "claim": outcome.claim, **values})
+        results.append(
+            {"id": name, **verdict, "claim": outcome.claim, **values, "seconds": round(time.monotonic() - start, 1)}
+        )
     return results

@@ -1,51 +1,26 @@
 """The report's figures, each as the address of an inline SVG image, or None where it does not apply."""
 
-import base64
-import io
 import math
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from fxmodem.design import Design
 from fxmodem.fixed.core.port import beat_count
+from fxmodem.report.figures import SIZE, inline, single, style
 from fxmodem.sim.montecarlo import Experiment
 
 _BLUE, _ORANGE, _GREY, _RED = "#0b62a4", "#c55a00", "#6b7480", "#b3261e"
 _CURVE_STREAM = 3  # of the design's seed, apart from the search's and the co-simulation's
-_SIZE = (5.2, 3.4)
-
-
-def _style(axes: Axes, x_label: str, y_label: str = "") -> None:
-    axes.set(xlabel=x_label, ylabel=y_label)
-    axes.grid(color="#e4e7eb", linewidth=0.6)
-    axes.set_axisbelow(True)
-    axes.spines[["top", "right"]].set_visible(False)
-
-
-def _single(x_label: str, y_label: str) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=_SIZE, layout="constrained")
-    axes = figure.subplots()
-    _style(axes, x_label, y_label)
-    return figure, axes
-
-
-def _inline(figure: Figure) -> str:
-    text = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "fxmodem"}):
-        figure.savefig(text, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(text.getvalue()).decode()}"
 
 
 def front(explored: dict[str, Any]) -> str | None:
     metric, cost, points = explored["metric"], explored["cost"], explored["front"]
     if len(points) < 2:
         return None
-    figure, axes = _single(f"Predicted cost ({cost['unit']})", f"Loss ({metric['unit']})")
+    figure, axes = single(f"Predicted cost ({cost['unit']})", f"Loss ({metric['unit']})")
     axes.plot([p["cost"] for p in points], [p["loss"] for p in points], ".-", color=_GREY, label="front")
     axes.axhline(metric["budget"], color=_RED, linestyle="--", linewidth=1, label="budget")
     margin = (metric["ci95"][1] - metric["ci95"][0]) / 2
@@ -53,7 +28,7 @@ def front(explored: dict[str, Any]) -> str | None:
     if uniform := explored["uniform"]:
         axes.plot(cost["uniform"], uniform["loss"], "s", color=_ORANGE, label=f"uniform, {uniform['width']} bits")
     axes.legend(frameon=False)
-    return _inline(figure)
+    return inline(figure)
 
 
 def sensitivity(explored: dict[str, Any]) -> str | None:
@@ -62,12 +37,12 @@ def sensitivity(explored: dict[str, Any]) -> str | None:
         return None
     columns = min(len(sweeps), 5)
     rows = math.ceil(len(sweeps) / columns)
-    figure = Figure(figsize=(2 * _SIZE[0], 2.1 * rows), layout="constrained")
+    figure = Figure(figsize=(2 * SIZE[0], 2.1 * rows), layout="constrained")
     panels = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
     for index, (name, points) in enumerate(sweeps.items()):
         axes, is_knob = panels[index], name in explored["knobs"]
         chosen = explored["knobs"][name] if is_knob else int(explored["formats"][name][1:].split("/")[0])
-        _style(axes, name if is_knob else f"{name} (bits)", "" if index % columns else f"Loss ({metric['unit']})")
+        style(axes, name if is_knob else f"{name} (bits)", "" if index % columns else f"Loss ({metric['unit']})")
         axes.axhline(metric["budget"], color=_RED, linestyle="--", linewidth=1)
         axes.axvline(chosen, color=_BLUE, linewidth=1)
         axes.plot([p["level"] for p in points], [p["loss"] for p in points], ".-", color=_GREY)
@@ -75,7 +50,7 @@ def sensitivity(explored: dict[str, Any]) -> str | None:
         axes.set_ylim(-0.3 * metric["budget"], 3 * metric["budget"])
     for axes in panels[len(sweeps) :]:
         axes.set_visible(False)
-    return _inline(figure)
+    return inline(figure)
 
 
 def curve(design: Design) -> str | None:
@@ -92,7 +67,7 @@ def curve(design: Design) -> str | None:
             metric, values = restated, restated.from_score(values)
         reference.append(values[0])
         fixed.append(values[1])
-    figure, axes = _single(swept.label, f"{metric.name} ({metric.unit})")
+    figure, axes = single(swept.label, f"{metric.name} ({metric.unit})")
     axes.plot(swept.values, reference, "-", color=_GREY, label="float")
     axes.plot(swept.values, fixed, "o", color=_BLUE, label="bit-true")
     if metric.unit != "dB" and 0 < 5 * min(reference) < max(reference):
@@ -100,7 +75,7 @@ def curve(design: Design) -> str | None:
         axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=FormatStrFormatter("%g"))
         axes.yaxis.set_minor_formatter(NullFormatter())
     axes.legend(frameon=False)
-    return _inline(figure)
+    return inline(figure)
 
 
 def pictures(design: Design) -> list[tuple[str, str]]:
@@ -109,7 +84,7 @@ def pictures(design: Design) -> list[tuple[str, str]]:
     trial = block.stimulus(params, np.random.default_rng([design.seed, _CURVE_STREAM]))
     outputs = params.output_port.decode(block.fixed_model(params).process(params.input_port.encode(trial.inputs)))
     for picture in block.pictures(params, trial, outputs):
-        figure, axes = _single(picture.x_label, picture.y_label)
+        figure, axes = single(picture.x_label, picture.y_label)
         for colour, (name, (x, y)) in zip(
             (_ORANGE, _BLUE)[-len(picture.series) :], picture.series.items(), strict=True
         ):
@@ -121,7 +96,7 @@ def pictures(design: Design) -> list[tuple[str, str]]:
             axes.set_aspect("equal", "datalim")
         if len(picture.series) > 1:
             axes.legend(frameon=False, markerscale=4)
-        drawn.append((_inline(figure), picture.caption))
+        drawn.append((inline(figure), picture.caption))
     return drawn
 
 
@@ -144,7 +119,7 @@ def difference(design: Design) -> str | None:
     if field.kind == "angle":
         span = 360 * 2.0**field.format.integer
         error = (np.degrees(error) + span / 2) % span - span / 2
-    figure, axes = _single(f"Bit-true less float: {field.name}{' (deg)' * (field.kind == 'angle')}", "Count")
+    figure, axes = single(f"Bit-true less float: {field.name}{' (deg)' * (field.kind == 'angle')}", "Count")
     axes.hist(error, bins=81, color=_BLUE, log=bool(np.ptp(error) > 10 * np.ptp(np.percentile(error, [10, 90]))))
     axes.ticklabel_format(axis="x", scilimits=(-2, 3))
-    return _inline(figure)
+    return inline(figure)

@@ -1,5 +1,6 @@
 """Runs the whole search for a design, and remembers the result."""
 
+import contextlib
 import importlib.metadata
 import json
 import logging
@@ -13,12 +14,12 @@ import numpy as np
 import fxmodem
 from fxmodem import fixed, hdl, models, sim
 from fxmodem.design import Design
-from fxmodem.hdl.toolchain import cost
 from fxmodem.hdl.toolchain.cache import cached, digest
 from fxmodem.search.greedy import Greedy
 from fxmodem.search.space import Point, Space, worst
 from fxmodem.search.uniform import cheapest_uniform
 from fxmodem.sim.montecarlo import Measurement
+from fxmodem.sim.workers import Cluster, Workers
 
 log = logging.getLogger(__name__)
 
@@ -33,15 +34,17 @@ def _code_fingerprint() -> str:
     return digest(libraries, [path.read_bytes() for path in sources])
 
 
-def search(design: Design) -> dict[str, Any]:
+def search(design: Design, scheduler: str | None = None) -> dict[str, Any]:
     """The result of `explore`, from the cache if this code has searched this design before."""
 
     def make(folder: Path) -> None:
-        (folder / "result.json").write_text(json.dumps(_search(design)))
+        with contextlib.nullcontext() if scheduler is None else Cluster(scheduler) as workers:
+            (folder / "result.json").write_text(json.dumps(_search(design, workers)))
 
     params = design.params
     question = params.model_dump(exclude_unset=True), sorted(map(str, params.pinned_formats.items()))
-    folder = cached("explore", (design.block.name, question, design.seed, design.budget, _code_fingerprint()), make)
+    budget = design.budget, design.coding and (design.coding.identity, design.frame_error_rate)
+    folder = cached("explore", (design.block.name, question, design.seed, budget, _code_fingerprint()), make)
     result: dict[str, Any] = json.loads((folder / "result.json").read_text())
     return result
 
@@ -59,9 +62,10 @@ def _generous_point(space: Space) -> Point:
     return points[-1]
 
 
-def _search(design: Design) -> dict[str, Any]:
-    cost.predict(design.block.rtl(design.params))  # refuses at once what cannot be built
-    space = Space(design)
+def _search(design: Design, workers: Workers | None) -> dict[str, Any]:
+    space = Space(design, workers)
+    space.cost(space.default)  # refuses at once what cannot be built
+    space.costed.clear()  # the ranges are about to change
     chosen = generous = _generous_point(space)
     uniform, sensitivity = None, []
     if space.holds(generous) and space.variables:
@@ -75,7 +79,7 @@ def _search(design: Design) -> dict[str, Any]:
         log.info("Tracing the front of cost against loss")
         greedy.trace_front(chosen)
 
-    (measured, *guarded), metric = space.confirm(chosen), design.block.metric
+    (measured, *guarded), metric = space.confirm(chosen), design.metric
     limit = worst([measured, *guarded])
     verdict = f"loss {limit.loss:.3g} {metric.unit} (95% interval {limit.ci95[0]:.3g} to {limit.ci95[1]:.3g})"
     if limit is not measured:
@@ -96,7 +100,7 @@ def _search(design: Design) -> dict[str, Any]:
             "restated": _restated(design, measured),
         },
         "cost": {
-            "unit": "LUT equivalents",
+            "unit": "LUT equivalents" if design.block.has_rtl else "bits and knob steps",
             "chosen": space.cost(chosen),
             "uniform": space.cost(uniform[1]) if uniform else None if space.variables else space.cost(chosen),
         },
@@ -118,7 +122,7 @@ def _search(design: Design) -> dict[str, Any]:
 
 
 def _restated(design: Design, measured: Measurement) -> dict[str, Any] | None:
-    if (metric := design.block.restated(design.params)) is None:
+    if design.coding or (metric := design.block.restated(design.params)) is None:
         return None
     ideal, fixed = metric.from_score(np.array([measured.reference, measured.fixed])).tolist()
     loss = ideal - fixed if metric.higher_is_better else fixed - ideal
@@ -128,10 +132,11 @@ def _restated(design: Design, measured: Measurement) -> dict[str, Any] | None:
 def _describe(space: Space, point: Point) -> dict[str, Any]:
     params = space.legal(point)
     space.cost(point)
+    predicted = space.costed[point]
     return {
         "formats": {name: str(chosen) for name, chosen in params.formats.items()},
         "knobs": {knob.name: knob.value for knob in params.knobs},
-        "predicted": asdict(space.costed[point]),
+        "predicted": predicted and asdict(predicted),
     }
 
 

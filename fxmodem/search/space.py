@@ -10,7 +10,9 @@ from fxmodem.fixed import Format, InputError
 from fxmodem.fixed.core.params import Params
 from fxmodem.hdl.toolchain import cost
 from fxmodem.hdl.toolchain.parts import Resources
-from fxmodem.sim.montecarlo import Experiment, Measurement
+from fxmodem.search.trials import trials_for
+from fxmodem.sim.montecarlo import Measurement, Trials
+from fxmodem.sim.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +40,7 @@ class Space:
     A candidate's loss is the worst over the design's stimulus and the block's guards.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, workers: Workers | None = None) -> None:
         self.design, params = design, design.params
         self._signals = [signal for signal in params.signals if signal.name not in params.pinned_formats]
         knobs = [knob for knob in params.knobs if knob.name not in params.model_fields_set]
@@ -49,14 +51,12 @@ class Space:
             *(each.width for each in self._ranges.values()),
             *(knob.value for knob in knobs),
         )
-        self.guards = design.block.guards(params)
-        conditions = [params, *(params.replace(None, **guard) for guard in self.guards)]
-        block, count = design.block, design.block.search_trials
-        self.trials = [Experiment(block, each, (design.seed, _SEARCH), count) for each in conditions]
-        count *= CONFIRMATION_FACTOR
-        self.fresh_trials = [Experiment(block, each, (design.seed, _CONFIRMATION), count) for each in conditions]
+        self.guards = [] if design.coding else design.block.guards(params)
+        conditions = [design, *(design.pinned({}, guard) for guard in self.guards)]
+        self.trials = [trials_for(each, _SEARCH, 1, workers) for each in conditions]
+        self.fresh_trials = [trials_for(each, _CONFIRMATION, CONFIRMATION_FACTOR, workers) for each in conditions]
         self.measured: dict[Point, Measurement | None] = {}
-        self.costed: dict[Point, Resources] = {}
+        self.costed: dict[Point, Resources | None] = {}
         self._confirmed: dict[Point, list[Measurement]] = {}
 
     def params(self, point: Point) -> Params | None:
@@ -109,9 +109,11 @@ class Space:
         return worst(self.confirm(point)).ci95[1] <= self.design.budget
 
     def cost(self, point: Point) -> float:
+        """In LUT equivalents; or without RTL, the sum of the widths and the knobs."""
         if point not in self.costed:
-            self.costed[point] = cost.predict(self.design.block.rtl(self.legal(point)))
-        return cost.lut_equivalents(self.costed[point])
+            block = self.design.block
+            self.costed[point] = cost.predict(block.rtl(self.legal(point))) if block.has_rtl else None
+        return cost.lut_equivalents(predicted) if (predicted := self.costed[point]) else float(sum(point))
 
     def fit_ranges(self, point: Point) -> None:
         """Give each signal the fewest integer bits with which it never overflows at `point`."""
@@ -149,7 +151,7 @@ class Space:
                 harmless = self._ranges[signal.name]
             self._ranges[signal.name] = harmless
 
-    def _under(self, experiments: list[Experiment], point: Point) -> list[Measurement]:
+    def _under(self, experiments: list[Trials], point: Point) -> list[Measurement]:
         """`point` with the design's own stimulus, and then with each guard's."""
         params = self.legal(point)
         candidates = [params, *(params.replace(None, **guard) for guard in self.guards)]

@@ -34,22 +34,30 @@ def add_or_subtract(left: Value, right: Value, subtract: Value, shape: Shape) ->
     return resize(total[1:], shape)
 
 
-def multiply(value: Value, factor: Value) -> Value:
-    """The exact product. A constant of few signed digits takes adders, which cost less than a DSP block."""
-    if not isinstance(factor, Const):
-        return value * factor
-    digits, rest = [], factor.value
-    while rest:
-        shift = (rest & -rest).bit_length() - 1
-        digits.append((2 - (rest >> shift & 3), shift))
-        rest -= digits[-1][0] << shift
-    if len(digits) > _MOST_CONSTANT_DIGITS:
-        return value * factor
+def _signed_digits(constant: int) -> list[tuple[int, int]]:
+    """The fewest signs and shifts whose powers of two add up to `constant`."""
+    digits = []
+    while constant:
+        shift = (constant & -constant).bit_length() - 1
+        digits.append((2 - (constant >> shift & 3), shift))
+        constant -= digits[-1][0] << shift
+    return digits
+
+
+def shift_and_add(value: Value, constant: int) -> Value:
+    """The exact product, without a DSP block."""
     total = Const(0, 0)
-    for sign, shift in sorted(digits, reverse=True):
+    for sign, shift in sorted(_signed_digits(constant), reverse=True):
         term = value.shift_left(shift)
         total = total - term if sign < 0 else total + term if len(total) else term
-    return resize(total, (value * factor).shape()) if digits else Const(0)
+    return resize(total, (value * constant).shape()) if constant else Const(0)
+
+
+def multiply(value: Value, factor: Value) -> Value:
+    """The exact product. A constant of few signed digits takes adders, which cost less than a DSP block."""
+    if not isinstance(factor, Const) or len(_signed_digits(factor.value)) > _MOST_CONSTANT_DIGITS:
+        return value * factor
+    return resize(shift_and_add(value, factor.value), (value * factor).shape()) if factor.value else Const(0)
 
 
 @dataclass(frozen=True, eq=False)

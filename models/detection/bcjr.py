@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxmodem.models.arrays import Codes, Complexes, Floats
-from fxmodem.models.detection.maxstar import Rule, combine, rule_number
+from fxmodem.models.arrays import Complexes, Floats
+from fxmodem.models.detection import products
+from fxmodem.models.detection.maxstar import EXACT, Rule, combine, rule_number
+from fxmodem.models.detection.soft import bit_ratios, less_largest, weights_of
 from fxmodem.models.detection.trellis import Receiver, Trellis
 from fxmodem.models.errors import InputError
 from fxmodem.models.jit import inline, kernel
@@ -93,18 +95,6 @@ def _forward_backward(
     return extrinsic
 
 
-@kernel
-def _bit_ratios(posteriors: Floats, labels: Codes, rule: int) -> Floats:
-    ratios, sides = np.empty((len(posteriors), labels.shape[1])), np.empty(2)
-    for k in range(len(posteriors)):
-        for bit in range(labels.shape[1]):
-            sides[:] = -np.inf
-            for symbol in range(len(labels)):
-                sides[labels[symbol, bit]] = combine(sides[labels[symbol, bit]], posteriors[k, symbol], rule)
-            ratios[k, bit] = sides[0] - sides[1]
-    return ratios
-
-
 def _priors(values: ArrayLike | None, shape: tuple[int, int], what: str) -> Floats:
     priors = np.zeros(shape) if values is None else np.asarray(values, np.float64)
     if priors.shape != shape or not np.isfinite(priors).all():
@@ -118,8 +108,17 @@ def _run(
     labels = trellis.constellation.labels
     priors = symbol_priors - bit_priors @ labels.T
     stretch = min(max(_KEPT_METRICS // trellis.states, int(np.sqrt(len(z)))), len(z))
-    symbols = _forward_backward(trellis.gains, trellis.offsets, z, priors, rule, earlier, stretch)
-    return SoftOutput(symbols, _bit_ratios(symbols + priors, labels, rule) - bit_priors)
+    if rule != EXACT or trellis.weights is None:
+        symbols = _forward_backward(trellis.gains, trellis.offsets, z, priors, rule, earlier, stretch)
+    else:
+        gains = trellis.gains[0, : len(labels)]
+        symbols = np.column_stack([z.real, z.imag]) @ [gains.real, gains.imag] + trellis.offsets[0, : len(labels)]
+        if trellis.memory:
+            symbols += np.log(
+                products.forward_backward(trellis.weights, weights_of(symbols + priors), earlier, stretch)
+            )
+        symbols = less_largest(symbols)
+    return SoftOutput(symbols, bit_ratios(symbols + priors, labels, rule) - bit_priors)
 
 
 def detect(
@@ -149,7 +148,7 @@ def detect(
             return _run(trellis, z, bits, symbols, number, earlier)
         # The points' own metrics go in as priors, but are part of the extrinsic result.
         output = _run(trellis, z, bits, symbols + own, number, earlier)
-        return SoftOutput(output.symbols + own - (output.symbols + own).max(axis=1, keepdims=True), output.bits)
+        return SoftOutput(less_largest(output.symbols + own), output.bits)
     if symbol_priors is not None:
         raise InputError("symbol_priors tie I to Q, so they need the joint trellis: make it with split=False")
     i, q = (

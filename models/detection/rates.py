@@ -12,14 +12,13 @@ from scipy.special import stdtrit
 from fxmodem.models.arrays import Codes, Complexes, Floats
 from fxmodem.models.detection.bcjr import branch_metric
 from fxmodem.models.detection.maxstar import EXACT, combine
-from fxmodem.models.detection.trellis import Receiver, Trellis
+from fxmodem.models.detection.trellis import MOST_NATS, Receiver, Trellis
 from fxmodem.models.errors import InputError
 from fxmodem.models.jit import kernel
 
 _BATCHES = 32
 _LEAST_SYMBOLS = 1024
 _BINS_A_MEAN = 128
-_MOST_NATS = 600  # that a float holds as a ratio
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ def _information(trellis: Trellis, z: Complexes, symbols: Codes, own: Floats | N
     branches, offsets = trellis.branches(symbols), trellis.offsets
     if own is None:
         own = np.zeros((len(z), len(trellis.constellation.points)))
-    elif np.ptp(offsets) * (trellis.memory + 2) < _MOST_NATS:
+    elif np.ptp(offsets) * (trellis.memory + 2) < MOST_NATS:
         own_weights = np.exp(own - own.max(axis=1, keepdims=True))
         if np.isfinite(terms := _chain_of_products(np.exp(offsets - offsets.max()), own_weights, branches)).all():
             return terms

@@ -11,7 +11,7 @@ from fxmodem.models.detection.bcjr import detect
 from fxmodem.models.detection.shortening import Shortener
 from fxmodem.models.detection.trellis import Receiver
 from fxmodem.models.fir import Fir
-from fxmodem.models.frames import AlignedFilter, WindowedDetector, frame_pieces, joined, samples_of
+from fxmodem.models.frames import AlignedFilter, WindowedDetector, frame_pieces, joined
 
 _WINDOW, _TRAINING = 4096, 256
 
@@ -56,5 +56,5 @@ class DetectorStream:
         self._filter, self._bcjr = AlignedFilter(start, shortener.delay), BcjrStream(receiver)
 
     def process(self, beats: Beats) -> Beats:
-        pieces = [self._filter.feed(samples_of(piece), ended) for piece, ended in frame_pieces(beats)]
+        pieces = [self._filter.feed(piece, ended) for piece, ended in frame_pieces(beats)]
         return self._bcjr.process(joined(*pieces))

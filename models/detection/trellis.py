@@ -1,6 +1,7 @@
 """Branch metrics of a channel with memory, on the Ungerboeck or the Forney observation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from fxmodem.models.constellation import Constellation, constellation
 from fxmodem.models.errors import InputError
 
 MOST_BRANCHES = 1 << 20
+MOST_NATS = 600
+"""That a float holds as a ratio."""
 
 
 def finite_vector(values: ArrayLike, what: str) -> Complexes:
@@ -43,6 +46,17 @@ class Trellis:
     @property
     def states(self) -> int:
         return int(len(self.constellation.points) ** self.memory)
+
+    @cached_property
+    def weights(self) -> Floats | None:
+        """The exponentials of what the earlier symbols add to `offsets`.
+
+        None unless the gains belong to the newest symbol alone, and a float holds all products that matter.
+        """
+        size, earlier = len(self.constellation.points), self.offsets - self.offsets[0]
+        if (self.gains.reshape(-1, size) != self.gains[0, :size]).any():
+            return None
+        return np.exp(earlier - earlier.max()) if np.ptp(earlier) * (self.memory + 1) < MOST_NATS else None
 
     def branches(self, symbols: Codes) -> Codes:
         """The branch that a sequence of point numbers takes at each step."""

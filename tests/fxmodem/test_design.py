@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from fxmodem import InputError, load_design
 from fxmodem.blocks import CATALOGUE
-from fxmodem.design import parse_overrides
+from fxmodem.files.documents import parse_overrides
 from support import ROOT
 
 TEXT = """# Zürich's burst modem

@@ -23,6 +23,7 @@ RANGES = {
     "symbol_predistorter": {"reach": (0, 1)},
     "snr": {"block_length": (128, 140)},
     "beam_precoder": {"dsps": (8, 60)},
+    "sic": {"carriers": (1, 5), "time_reach": (0, 2), "carrier_reach": (0, 2), "iterations": (1, 2)},
     "timing": {"block_length": (16, 24)},
     **dict.fromkeys(("thp", "dfe", "shaper"), LOOP),
 }
@@ -87,7 +88,7 @@ def designs(draw, name):
         assume(False)
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("name", [name for name, block in CATALOGUE.items() if block.has_rtl])
 @pytest.mark.parametrize("draws", [2, pytest.param(60, marks=pytest.mark.slow)])
 def test_any_legal_design_is_bit_exact(name, draws):
     @settings(max_examples=draws, phases=[Phase.generate])

@@ -1,0 +1,114 @@
+"""The results on packing in time and frequency, whose sources docs/reproduce.md cites."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fxmodem.models import pulses
+from fxmodem.models.coding import dvbs2, exit_chart
+from fxmodem.models.constellation import constellation
+from fxmodem.models.jit import parallel_map
+from fxmodem.models.multicarrier import shortening
+from fxmodem.models.multicarrier.detectors import JointDetector
+from fxmodem.models.multicarrier.graph import GraphDetector
+from fxmodem.models.multicarrier.lattice import Lattice
+from fxmodem.models.multicarrier.rates import SymbolBySymbol
+from fxmodem.models.multicarrier.sic import Canceller
+from fxmodem.published.outcome import Outcome, misses
+from fxmodem.published.waterfall import critical_snrs
+
+_GAUSSIAN = pulses.Gaussian(pulses.BALANCED_BANDWIDTH)
+_CARRIERS = 60  # so many that the two outer ones hardly count
+
+
+def packing_table() -> Outcome:
+    # The last row is printed as a single signal, which reaches only half of it.
+    rows = {
+        "qpsk, rectangular": (pulses.Rectangular(), 1.0, 0.8, 2.32),
+        "qpsk, roll-off 0.2": (pulses.RootRaisedCosine(0.2), 0.8, 1.0, 2.28),
+        "qpsk, roll-off 0.7": (pulses.RootRaisedCosine(0.7), 0.72, 1.1, 2.27),
+        "16qam, roll-off 0.2": (pulses.RootRaisedCosine(0.2), 0.95, 1.05, 3.95),
+        "qpsk, Gaussian": (_GAUSSIAN, 0.88, 0.88, 2.10),
+        "qpsk, Gaussian, double": (_GAUSSIAN, 0.88, 0.88, 4.21),
+        "16qam, Gaussian, double": (_GAUSSIAN, 1.15, 1.15, 5.43),
+    }
+    published, measured = {label: row[3] for label, row in rows.items()}, {}
+    for label, (pulse, period, spacing, _) in rows.items():
+        receiver = SymbolBySymbol(constellation(label.partition(",")[0]), Lattice(pulse, period, spacing), 100_000)
+        measured[label] = receiver.efficiency(split=1e-3 * label.endswith("double"))
+    claim = "Table I: the bit/s/Hz of a symbol-by-symbol receiver without noise, at the table's spacings, within 0.04."
+    return Outcome(claim, published, measured, misses(published, measured, dict.fromkeys(published, 0.04)))
+
+
+def _exit_threshold_db(reach: int, iterations: int) -> float:
+    """At a rate of 1/2 on QPSK, Eb/N0 is Es/N0."""
+    qpsk, lattice, rng = constellation("qpsk"), Lattice(_GAUSSIAN, 0.95, 0.95), np.random.default_rng(1)
+    bits = rng.integers(2, size=(1000, _CARRIERS, 2), dtype=np.uint8)
+    signal, noise = lattice.parts(qpsk.map(bits), 1, rng)
+
+    def detector(ebn0_db: float) -> exit_chart.Transfer:
+        n0 = 10 ** (-ebn0_db / 10)
+        canceller, received = Canceller(qpsk, lattice, n0, (reach, reach)), signal + math.sqrt(n0) * noise
+        return exit_chart.measured_transfer(
+            lambda priors: canceller.detect(received, priors, iterations=iterations),
+            bits,
+            np.random.default_rng(2),
+            points=7 if reach else 2,
+        )
+
+    return exit_chart.threshold_db(*dvbs2.ldpc("1/2").degrees(), detector, 0, 3)
+
+
+def sic_gain() -> Outcome:
+    def waterfall_db(reach: int) -> float:
+        settings = {"carriers": _CARRIERS, "time_reach": reach, "carrier_reach": reach, "esn0_db": 2.2 - reach}
+        code = {"name": "1/2", "interleaver": "random", "passes": 25 if reach else 1, "iterations": 1 if reach else 25}
+        return float(critical_snrs("sic", settings, code, (0.5, 3), 6, steps=6).mean())
+
+    waterfalls, thresholds = (
+        parallel_map(waterfall_db, 2),
+        parallel_map(lambda sic: _exit_threshold_db(sic, 1 + sic), 2),
+    )
+    published = {"gain": 1.0, "threshold, symbol by symbol": 1.9}
+    measured = {"gain": waterfalls[0] - waterfalls[1], "threshold, symbol by symbol": thresholds[0]}
+    measured |= {
+        "threshold, SIC": thresholds[1],
+        "waterfall, symbol by symbol": waterfalls[0],
+        "waterfall, SIC": waterfalls[1],
+    }
+    claim = (
+        "Section VII, at T = F = 0.95 with the code of rate 1/2: SIC gains about 1 dB over the symbol-by-symbol "
+        "receiver, whose EXIT threshold is an Eb/N0 of 1.9 dB; both within 0.3."
+    )
+    return Outcome(claim, published, measured, misses(published, measured, dict.fromkeys(published, 0.3)))
+
+
+def multiuser() -> Outcome:
+    references, code = (
+        ("joint", "graph", "single_user", "sic_mmse"),
+        {"name": "packed-7/10", "passes": 10, "iterations": 40},
+    )
+
+    def waterfall_db(index: int) -> float:
+        settings: dict[str, Any] = {"reference": references[index], "esn0_db": 5.0}
+        return float(critical_snrs("mud", settings, code, (3.0, 7.0), 4, steps=6).mean())
+
+    optimal, *others = parallel_map(waterfall_db, len(references))
+    measured = {
+        f"{name}, dB behind the joint detector": each - optimal
+        for name, each in zip(references[1:], others, strict=True)
+    }
+    qpsk, lattice = constellation("qpsk"), Lattice(pulses.RootRaisedCosine(0.1), 0.7, 0.9, continuous=False)
+    target = shortening.shorten(lattice, 3, 1, 2).target
+    counts = {
+        "graph, max*": GraphDetector(qpsk, target).operations,
+        "joint, max*": JointDetector(qpsk, target).operations,
+    }
+    published = {"graph, dB behind the joint detector": 0.5, "graph, max*": 8384, "joint, max*": 262144}
+    claim = (
+        "Section IV, at T = 0.7 and F = 0.9 with the code of rate 7/10: the linear-complexity detector is about "
+        "0.5 dB from the optimal one, here within 0.3, for 8384 max* against 262144."
+    )
+    measured |= {"joint, Es/N0": optimal, **counts}
+    return Outcome(claim, published, measured, misses(published, measured, dict.fromkeys(published, 0.3)))

@@ -1,0 +1,1 @@
+"""Monte Carlo curves of a link, from a study file."""

@@ -1,0 +1,98 @@
+"""A batch of frames: the unit that a worker runs, and whose result depends on its job and its number alone."""
+
+import hashlib
+import json
+from dataclasses import astuple, dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from fxmodem.coding import Coding
+from fxmodem.design import Design, check_design
+from fxmodem.sim.links.frames import Frames
+from fxmodem.sim.links.link import Fresh
+from fxmodem.sim.links.versions import InRealUnits
+
+if TYPE_CHECKING:
+    from fxmodem.hdl.toolchain.verilog import Verilog
+
+ModelName = Literal["float", "fixed", "rtl"]
+Measure = Literal["ber", "fer", "rate", "efficiency"]
+
+
+def _hash(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`params` are the block's keywords. The models at one place have the same `seed`, and so the same noise."""
+
+    block: str
+    params: dict[str, Any]
+    coding: Coding | None
+    model: ModelName
+    snr_db: float
+    seed: tuple[int, str]
+    transmissions: int
+    metric: Measure
+
+    @cached_property
+    def key(self) -> str:
+        """Differs wherever the results could."""
+        measured = self.metric if self.metric in ("rate", "efficiency") else "errors"
+        link = self.block, self.params, self.coding and self.coding.identity
+        return _hash([*link, self.model, self.snr_db, self.seed, self.transmissions, measured])
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over frames. `total` and `squares` are of each one's wrong bits, or else of its rate or efficiency."""
+
+    frames: int = 0
+    bits: int = 0
+    frame_errors: int = 0
+    total: float = 0
+    squares: float = 0
+    saturations: int = 0
+    mismatches: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+
+@lru_cache(maxsize=8)
+def _design(block: str, keywords: str) -> Design:
+    settings = json.loads(keywords)
+    return check_design({"block": block, "formats": settings.pop("formats"), "params": settings})
+
+
+@lru_cache(maxsize=8)
+def _verilog(block: str, keywords: str) -> "Verilog":
+    return _design(block, keywords).export()
+
+
+def run_batch(job: Job, number: int) -> Tally:
+    design = _design(*(source := (job.block, json.dumps(job.params))))
+    block, params, rtl = design.block, design.params, None
+    if job.model == "rtl":
+        from fxmodem.sim.harness import RtlModel
+
+        rtl = RtlModel(_verilog(*source), params)
+    bit_true, link = InRealUnits(params, lambda: block.fixed_model(params), rtl), block.link(params)
+    fresh: Fresh = (lambda: block.float_model(params)) if job.model == "float" else bit_true
+    coder = job.coding and job.coding.coder(link.points, job.model != "float")
+    rng = np.random.default_rng([job.seed[0], int(_hash(job.seed[1]), 16), number])
+    frames = Frames(link, coder, fresh, job.transmissions, rng)
+    if job.metric in ("ber", "fer"):
+        values = frames.errors(job.snr_db).tolist()
+    else:
+        from fxmodem.models.detection.rates import binned_bit_rate
+
+        shape, scale = (-1, *frames.labels.shape[2:]), link.density if job.metric == "efficiency" else 1
+        pairs = zip(frames.llrs(job.snr_db).reshape(shape), frames.labels.astype(np.int64).reshape(shape), strict=True)
+        values = [scale * binned_bit_rate(list(llrs.T), bits.T) for llrs, bits in pairs]
+    counts = len(values), frames.messages.size, sum(map(bool, values)) * (job.metric in ("ber", "fer"))
+    sums = sum(values), sum(value**2 for value in values)
+    return Tally(*counts, *sums, bit_true.overflows.total(), bit_true.mismatches)

@@ -1,0 +1,54 @@
+"""The batches that a folder's sweeps have finished, so that none is run twice.
+
+After a header, each line is one batch: its job's key, its number and its tally, as a JSON list.
+"""
+
+import contextlib
+import json
+import os
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import astuple, fields
+from pathlib import Path
+
+from fxmodem.files.atomic import MARK, check_replaceable, write_text
+from fxmodem.files.documents import check_version
+from fxmodem.models.errors import InputError
+from fxmodem.studies.batches import Tally
+
+FORMAT_VERSION = 1
+NAME = "batches.jsonl"
+
+
+class Journal:
+    """`done` holds the batches of the jobs with these `keys`. Those of other jobs stay in the file, unused."""
+
+    def __init__(self, folder: Path, keys: Collection[str]) -> None:
+        self._path = path = folder / NAME
+        self.done: dict[str, dict[int, Tally]] = defaultdict(dict)
+        check_replaceable(path, MARK)
+        if not path.exists():
+            write_text(path, json.dumps({"comment": MARK, "version": FORMAT_VERSION}))
+        with path.open("rb") as file:
+            try:
+                check_version(json.loads(file.readline()), FORMAT_VERSION)
+            except (ValueError, AttributeError) as error:
+                raise InputError(f"{path}: cannot be resumed: {error} Or choose another folder with -o.") from None
+            for line in file:
+                # A line that a crash cut short is run again.
+                with contextlib.suppress(ValueError, TypeError):
+                    key, number, *sums = json.loads(line)
+                    is_whole = len(sums) == len(fields(Tally)) and all(each >= -1e9 for each in sums) and sums[0] > 0
+                    if key in keys and is_whole:
+                        self.done[key][number] = Tally(*sums)
+
+    def add(self, key: str, number: int, tally: Tally) -> None:
+        self.done[key][number] = tally
+        # One write, with the line break first, so that neither a torn line nor a second sweep can spoil it.
+        descriptor = os.open(self._path, os.O_WRONLY | os.O_APPEND)
+        try:
+            os.write(descriptor, f"\n{json.dumps([key, number, *astuple(tally)])}".encode())
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be written ({error.strerror}). Make room, and resume.") from None
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,233 @@
+"""Study files: a link, a grid, the models to compare, and when to stop."""
+
+import copy
+import itertools
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from fxmodem.coding import Coding
+from fxmodem.design import Design, check_design, read_design
+from fxmodem.files.documents import check_version, read_document, set_values
+from fxmodem.fixed.core.params import Settings
+from fxmodem.models.errors import InputError, choose
+from fxmodem.sim.links.frames import UNCODED_SYMBOLS
+from fxmodem.sim.links.link import Link
+from fxmodem.studies.batches import Job, Measure, ModelName
+
+FORMAT_VERSION = 1
+MOST_CURVES, MOST_POINTS = 64, 2048
+_BATCH_FRAMES = {True: 32, False: 8}  # by whether there is a code; the bit-true decoder has 32 lanes
+_AXES = ("snr_db", "esn0_db", "ebn0_db")
+_FARTHEST_DB = 150
+
+LINKS: dict[str, tuple[str, dict[str, Any]]] = {
+    "awgn": ("detector", {"channel": [1.0], "memory": 0}),
+    "packed": ("detector", {}),
+    "satellite": ("detector", {"amplifier": "dvbs2_ka", "memory": 1}),
+    "thp": ("thp", {}),
+    "multibeam": ("beam_precoder", {}),
+    "multicarrier": ("sic", {}),
+}
+"""The block that a link has unless the study names another, and its settings there."""
+
+
+class _Stop(Settings):
+    errors: int = Field(100, ge=1)
+    frames: int | None = Field(None, ge=1, le=10**9)
+
+
+class _Budget(Settings):
+    at: float | None = Field(None, gt=0)
+    loss: float | None = None
+
+
+class _Document(Settings):
+    version: int = FORMAT_VERSION
+    title: str | None = Field(None, max_length=200)
+    link: Annotated[str, AfterValidator(lambda name: choose("link", name.lower().replace("-", ""), LINKS))] | None = (
+        None
+    )
+    block: str | None = None
+    design: str | None = None
+    seed: int = Field(1, ge=0, lt=1 << 63)
+    models: list[ModelName] = Field(default=["float", "fixed"], min_length=1)
+    metric: Measure | None = None
+    redesign: bool | None = None
+    params: dict[str, Any] = Field(default_factory=dict)
+    formats: dict[str, Any] = Field(default_factory=dict)
+    code: dict[str, Any] | None = None
+    grid: dict[str, Any]
+    stop: dict[str, Any] = Field(default_factory=dict)
+    budget: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Point:
+    """One model at one place of the grid. `settings` are the place's values beside the SNR."""
+
+    settings: Mapping[str, Any]
+    snr_db: float
+    job: Job
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked study; `load_study` makes one. `axis` says which SNR its grid is in."""
+
+    title: str
+    summary: str
+    seed: int
+    axis: str
+    metric: Measure
+    points: tuple[Point, ...]
+    most_errors: int
+    most_frames: int
+    loss_at: float | None
+    most_loss: float | None
+
+    @property
+    def counts_bits(self) -> bool:
+        """Whether a point stops on wrong bits. With a code they come in bursts, so it counts wrong frames."""
+        return self.metric == "ber" and not self.points[0].job.coding
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict) and not prefix and key in ("params", "formats", "code"):
+            yield from _flattened(value, f"{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e15
+
+
+def _values(key: str, given: Any) -> list[Any]:
+    if isinstance(given, dict):
+        start, stop, step = (given.get(name) for name in ("from", "to", "step"))
+        if len(given) != 3 or not all(map(_is_number, (start, stop, step))) or step <= 0 or stop < start:  # type: ignore[operator]
+            raise InputError(f"grid.{key} must be a list, or a rising range such as {{from = 1, to = 3, step = 0.5}}")
+        if (steps := (given["to"] - given["from"]) / given["step"]) >= MOST_POINTS:
+            raise InputError(f"grid.{key} has more values than the limit of {MOST_POINTS}. Take larger steps.")
+        return [round(given["from"] + index * given["step"], 10) for index in range(math.floor(steps + 1e-9) + 1)]
+    values = given if isinstance(given, list) else [given]
+    if not 0 < len(values) <= MOST_POINTS or any(value in values[:index] for index, value in enumerate(values)):
+        raise InputError(f"grid.{key} must have 1 to {MOST_POINTS} values, and none twice")
+    return values
+
+
+def _grid(table: Mapping[str, Any]) -> tuple[str, list[float], list[dict[str, Any]]]:
+    """Which SNR, its values, and the other settings of each curve."""
+    axes = {key: _values(key, given) for key, given in _flattened(table)}
+    for key in axes:
+        if key not in _AXES and key.partition(".")[0] not in ("params", "formats", "code"):
+            raise InputError(
+                f"grid.{key} is not an SNR or a setting. Use {', '.join(_AXES)}, or a key like params.{key}."
+            )
+    if len(named := [key for key in axes if key in _AXES]) != 1:
+        raise InputError(f"[grid] must have exactly one of {', '.join(_AXES)}")
+    snrs = axes.pop(named[0])
+    if not all(_is_number(value) and abs(value) <= _FARTHEST_DB for value in snrs):
+        raise InputError(f"grid.{named[0]} must be numbers within ±{_FARTHEST_DB}")
+    if (curves := math.prod(map(len, axes.values()))) > MOST_CURVES or curves * len(snrs) > MOST_POINTS:
+        raise InputError(
+            f"the grid has {curves:,} curves of {len(snrs)} points. The limits are {MOST_CURVES} curves and "
+            f"{MOST_POINTS} points in all; split the study."
+        )
+    settings = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    return named[0], sorted(map(float, snrs)), settings
+
+
+def _design_document(top: _Document) -> dict[str, Any]:
+    if top.design is not None and (top.link or top.block):
+        raise InputError("a design file has its own block and link. Remove link and block, or design.")
+    if top.design is not None:
+        document = check_design(read_design(top.design)).document(is_pinned=False)
+    elif top.link or top.block:
+        block, settings = LINKS[top.link] if top.link else ("", {})
+        document = {"block": top.block or block, "params": settings if top.block in (None, block) else {}}
+    else:
+        raise InputError(f"link is missing. Choose from: {', '.join(LINKS)}.")
+    tables = {name: {**document.get(name, {}), **getattr(top, name)} for name in ("params", "formats")}
+    code = document.get("code") if top.code is None else top.code
+    return {"block": document["block"], **tables, **({} if code is None else {"code": code})}
+
+
+def _curve(base: dict[str, Any], settings: Mapping[str, Any]) -> tuple[Design, Coding | None]:
+    document = set_values(copy.deepcopy(base), settings)
+    coding = Coding.of(document.pop("code")) if "code" in document else None
+    design = check_design(document)
+    if coding and coding.settings.passes > 1 and "priors" in design.block.params_type.model_fields:
+        design = design.pinned({}, {} if "priors" in design.params.model_fields_set else {"priors": True})
+    if coding:
+        coding.check_link(design.block.link(design.params))
+    return design, coding
+
+
+def _link_snr_db(axis: str, link: Link, coding: Coding | None, value: float) -> float:
+    if axis != "snr_db" and not link.is_es_n0:
+        raise InputError(f"this link's SNR is Psat/(N0·F). Give grid.snr_db in place of grid.{axis}.")
+    scheme = coding and coding.coder(link.points, is_bit_true=True).scheme
+    bits = scheme.message_length / scheme.symbols if scheme else link.points.bits
+    return value + 10 * math.log10(bits) * (axis == "ebn0_db")
+
+
+def _check(document: dict[str, Any], name: str) -> Study:
+    check_version(document, FORMAT_VERSION)
+    top = _Document.checked(document)
+    stop, budget = _Stop.checked(top.stop, "stop."), _Budget.checked(top.budget, "budget.")
+    (axis, snrs, curves), base, points = _grid(top.grid), _design_document(top), list[Point]()
+    is_coded = "code" in base or any(key.startswith("code.") for key in curves[0])
+    metric: Measure = top.metric or ("fer" if is_coded else "ber")
+    if is_coded and metric in ("rate", "efficiency"):
+        raise InputError(f"the metric {metric} is that of an ideal code. Remove [code], or choose ber or fer.")
+    if budget.loss is not None and ("float" not in top.models or len(set(top.models)) < 2):
+        raise InputError('budget.loss needs a model to compare with float, as in models = ["float", "fixed"]')
+    most_frames = stop.frames or (10_000 if metric in ("ber", "fer") else 16)
+    for settings in curves:
+        design, coding = _curve(base, settings)
+        link, block = design.block.link(design.params), design.block
+        if "rtl" in top.models:
+            block.rtl(design.params)
+        transmissions = max(min(_BATCH_FRAMES[is_coded], most_frames) // link.streams, 1)
+        for model, value in itertools.product(dict.fromkeys(top.models), snrs):
+            snr_db, stated = _link_snr_db(axis, link, coding, value), design.params.stated
+            if top.design is None if top.redesign is None else top.redesign:
+                stated |= block.designed_for(design.params, snr_db)
+                block.params_type.checked_alone({key: each for key, each in stated.items() if key != "formats"})
+            place = repr((sorted(settings.items()), value))
+            job = Job(block.name, stated, coding, model, snr_db, (top.seed, place), transmissions, metric)
+            points.append(Point(settings, value, job))
+    frame = "a codeword" if is_coded else f"{UNCODED_SYMBOLS} symbols, without a code"
+    summary = f"{design.block.summary}. A frame is {frame}."
+    return Study(
+        top.title or name,
+        summary,
+        top.seed,
+        axis,
+        metric,
+        tuple(points),
+        stop.errors,
+        most_frames,
+        budget.at,
+        budget.loss,
+    )
+
+
+def load_study(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
+    """The study in a TOML file. `overrides` replace values by their dotted keys."""
+    path = Path(source)
+    document = read_document(path)
+    if isinstance(design := document.get("design"), str) and Path(design).suffix:
+        document["design"] = str(path.parent / design)
+    try:
+        return _check(set_values(document, overrides or {}), path.stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

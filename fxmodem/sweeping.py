@@ -1,0 +1,46 @@
+"""Runs a study, and writes its results."""
+
+import json
+import logging
+from typing import Any
+
+from fxmodem import __version__
+from fxmodem.files.atomic import MARK, Folder, output_folder, write_text
+from fxmodem.models.errors import InputError
+from fxmodem.sim import workers as pools
+from fxmodem.studies import journal, results
+from fxmodem.studies.engine import Engine
+from fxmodem.studies.study import Study
+
+log = logging.getLogger(__name__)
+
+RESULT_VERSION = 1
+_FILES = ("sweep.csv", "sweep.json", "report.html")
+
+
+def sweep(study: Study, folder: Folder, scheduler: str | None = None, workers: int | None = None) -> dict[str, Any]:
+    """Simulate what `folder` does not yet hold of `study`, on local `workers` or those of a Dask `scheduler`."""
+    from fxmodem.report import render_sweep
+
+    path = output_folder(folder, *_FILES[1:])
+    table, stored, report = (path / name for name in _FILES)
+    # A table has no place for the mark, so the journal beside it vouches for it.
+    if table.exists() and not (path / journal.NAME).exists() and not stored.exists():
+        raise InputError(f"{table}: exists, and fxmodem did not write it. Move it, or choose another folder with -o.")
+    engine = Engine(study, journal.Journal(path, {point.job.key for point in study.points}))
+    if not engine.is_finished:
+        with pools.start(scheduler, workers) as started:
+            engine.run(started)
+    points = [results.row_of(study, *each) for each in zip(study.points, engine.tallies, strict=True)]
+    faults = results.faults_of(study, points, losses := results.losses_of(study, points))
+    result = {"ok": not faults, "message": "\n".join(faults) or None, "metric": study.metric, "axis": study.axis}
+    result |= {"points": points, "losses": losses}
+    log.info("Writing the report")
+    write_text(
+        stored,
+        json.dumps({"comment": f"{MARK} {__version__}", "version": RESULT_VERSION, **result}, indent=2) + "\n",
+        MARK,
+    )
+    write_text(table, results.as_csv(points))
+    write_text(report, render_sweep(study, result), MARK)
+    return result | {"files": [str(table), str(stored)], "report": str(report)}

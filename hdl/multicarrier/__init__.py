@@ -1,0 +1,1 @@
+"""RTL of the detectors for packed carriers."""

@@ -1,0 +1,1 @@
+"""Error-correcting codes: LDPC and BCH, their float decoders, and EXIT analysis."""

@@ -1,0 +1,76 @@
+"""The LDPC and BCH codes and the bit interleaver of DVB-S2 (ETSI EN 302 307-1, section 5.3 and annexes B and C).
+
+In dvbs2.json a word is a group of 360 message bits, and four of its characters one circulant: the layer
+and the shift, each as two digits in base 36. The standard's address is the layer plus q times the shift.
+"""
+
+import json
+import re
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from fxmodem.models.arrays import Codes
+from fxmodem.models.coding.bch import BchCode
+from fxmodem.models.coding.ldpc import LdpcCode
+from fxmodem.models.constellation import Constellation
+from fxmodem.models.errors import choose
+
+_GROUP = 360
+_LENGTHS = {"normal": 64800, "short": 16200}
+_PRIMITIVES = {"normal": 0x1002D, "short": 0x402B}
+_FEWER_ERRORS = {"normal-2/3": 10, "normal-5/6": 10, "normal-8/9": 8, "normal-9/10": 8}
+_RATES = ("1/4", "1/3", "2/5", "1/2", "3/5", "2/3", "3/4", "4/5", "5/6", "8/9", "9/10")
+
+NAMES = tuple(f"{frame}-{rate}" for frame in _LENGTHS for rate in _RATES)[:-1]
+"""A short code goes by its nominal rate: `short-1/2` has a rate of 4/9."""
+
+
+def code_name(name: str) -> str:
+    """One of `NAMES`, however it was spelled. A rate alone is a normal frame."""
+    parts = re.split(r"[-_/ ]+", name.strip().lower())
+    parts = ["normal", *parts] if len(parts) == 2 else parts
+    return choose("DVB-S2 code", "{}-{}/{}".format(*parts) if len(parts) == 3 else name, NAMES)
+
+
+@cache
+def _ldpc(name: str) -> LdpcCode:
+    groups = json.loads(Path(__file__).with_suffix(".json").read_text())[name].split()
+    circulants = [
+        (group, int(word[at : at + 2], 36), int(word[at + 2 : at + 4], 36))
+        for group, word in enumerate(groups)
+        for at in range(0, len(word), 4)
+    ]
+    (group, layer, shift), turn = np.array(circulants).T[:, :, None], np.arange(_GROUP)
+    length, first = _LENGTHS[name.partition("-")[0]], _GROUP * len(groups)
+    parity, layers = np.arange(length - first), (length - first) // _GROUP
+    stairs = parity % layers * _GROUP + parity // layers
+    checks = np.concatenate([(layer * _GROUP + (shift + turn) % _GROUP).ravel(), stairs, stairs[1:]])
+    bits = np.concatenate([(group * _GROUP + turn).ravel(), first + parity, first + parity[:-1]])
+    return LdpcCode.of_edges(length, checks, bits)
+
+
+def ldpc(name: str) -> LdpcCode:
+    """Its checks are in layers of 360, as hardware takes them.
+
+    >>> len(ldpc("short-1/2").message_places)
+    7200
+    """
+    return _ldpc(code_name(name))
+
+
+def bch(name: str) -> BchCode:
+    key = code_name(name)
+    return BchCode(len(ldpc(key).message_places), _FEWER_ERRORS.get(key, 12), _PRIMITIVES[key.partition("-")[0]])
+
+
+def interleaver(name: str, points: Constellation) -> Codes:
+    """The codeword's bit for each place in the labels. 64APSK has the order of DVB-S2X's rate 11/15."""
+    key, bits = code_name(name), points.bits
+    places = np.arange(ldpc(key).length)
+    if bits <= 2:
+        return places
+    is_reversed = points.name == "8psk" and key.endswith("3/5")
+    order = [2, 1, 0] if is_reversed else [5, 2, 0, 1, 4, 3] if "64apsk" in points.name else list(range(bits))
+    return places.reshape(bits, -1)[order].T.ravel()

@@ -1,0 +1,1 @@
+"""Carriers that are packed in time and in frequency, and their detectors."""

@@ -1,0 +1,129 @@
+"""The multi-user detector of Colavolpe and others (2022), whose cost is linear in the carriers.
+
+Each carrier has its own trellis. Between neighbours, a node for each time passes on what one knows of its
+branch to the other. Terms of the target between carriers that are not neighbours are left out.
+"""
+
+from itertools import cycle, islice
+
+import numpy as np
+
+from fxmodem.models.arrays import Codes, Complexes, Floats
+from fxmodem.models.constellation import Constellation
+from fxmodem.models.detection.soft import bit_llrs, point_metrics, weights_of
+from fxmodem.models.detection.trellis import MOST_NATS
+from fxmodem.models.errors import InputError
+from fxmodem.models.jit import kernel
+
+MOST_BRANCHES = 1024
+
+
+def check_branches(size: int, memory: int) -> None:
+    if memory < 1 or size ** (memory + 1) > MOST_BRANCHES:
+        raise InputError(
+            f"a memory of {memory} on {size} points is outside the limits: at least 1, and at most "
+            f"{MOST_BRANCHES} branches a carrier. Choose another."
+        )
+
+
+def visits(carriers: int, sweeps: int) -> list[int]:
+    """The order in which the trellises run: so many times across, back and forth."""
+    return list(islice(cycle([*range(carriers), *range(carriers - 2, 0, -1)]), sweeps * (carriers - 1) + 1))
+
+
+def pair_terms(points: Complexes, target: Complexes) -> Floats:
+    """−2·Re(a*·G·b) by lag, carrier of a, carrier of the earlier b, and their two points."""
+    return np.asarray(-2 * (target[..., None, None] * np.outer(points.conj(), points)).real)
+
+
+def _recent(size: int, memory: int) -> Codes:
+    return np.asarray(np.arange(size ** (memory + 1)) // size ** np.arange(memory + 1)[:, None] % size)
+
+
+def trellis_terms(pairs: Floats, carrier: int) -> Floats:
+    """By branch, with a row for each count of earlier symbols in the frame. The symbol's energy is left out."""
+    recent = _recent(pairs.shape[-1], len(pairs) - 1)
+    terms = [table[recent[0], earlier] for table, earlier in zip(pairs[:, carrier, carrier], recent, strict=True)]
+    return np.asarray(np.cumsum(terms, axis=0) - terms[0])
+
+
+def node_terms(pairs: Floats, carrier: int) -> Floats:
+    """The same between the branches of `carrier`, in rows, and those of the next."""
+    recent, low, high = _recent(pairs.shape[-1], len(pairs) - 1), carrier, carrier + 1
+    terms = [
+        table[low, high][recent[0][:, None], earlier] + table[high, low][recent[0], earlier[:, None]] * (lag > 0)
+        for lag, (table, earlier) in enumerate(zip(pairs, recent, strict=True))
+    ]
+    return np.asarray(np.cumsum(terms, axis=0))
+
+
+@kernel
+def _beliefs(weights: Floats, own: Floats, others: Floats) -> Floats:
+    """By time and branch: what all other times say, with the trellis's weight."""
+    (count, branches), size, memory = others.shape, own.shape[1], len(weights) - 1
+    states, out = branches // size, np.empty_like(others)
+    now, following = np.ones(states), np.empty(states)
+    for k in range(count):
+        following[:] = 0
+        for branch in range(branches):
+            out[k, branch] = now[branch // size] * weights[min(k, memory), branch]
+            following[branch & states - 1] += out[k, branch] * own[k, branch & size - 1] * others[k, branch]
+        now = following / following.max()
+    now[:] = 1
+    for k in range(count - 1, -1, -1):
+        following[:] = 0
+        for branch in range(branches):
+            ahead = now[branch & states - 1]
+            out[k, branch] *= ahead
+            following[branch // size] += (
+                weights[min(k, memory), branch] * own[k, branch & size - 1] * others[k, branch] * ahead
+            )
+        now = following / following.max()
+    return out
+
+
+def _across(beliefs: Floats, weights: Floats) -> Floats:
+    beliefs /= beliefs.max(axis=1, keepdims=True)
+    messages = beliefs @ weights[-1]
+    for k in range(min(len(weights) - 1, len(beliefs))):
+        messages[k] = beliefs[k] @ weights[k]
+    return np.asarray(messages / messages.max(axis=1, keepdims=True))
+
+
+class GraphDetector:
+    """For the matrices `target`. It works on probabilities; past about 15 dB it scales its metrics down to hold them."""
+
+    def __init__(self, points: Constellation, target: Complexes, sweeps: int = 3) -> None:
+        check_branches(len(points.points), len(target) - 1)
+        self._points, carriers, pairs = points, target.shape[1], pair_terms(points.points, target)
+        self._visits = visits(carriers, sweeps)
+        self._energy = -np.outer(np.diag(target[0]).real, abs(points.points) ** 2)
+        trellises = np.array([trellis_terms(pairs, carrier) for carrier in range(carriers)])
+        nodes = np.array([node_terms(pairs, carrier) for carrier in range(carriers - 1)])
+        self._scale = min(MOST_NATS / max((np.ptp(trellises) + 2 * np.ptp(nodes)) * len(target), 1), 1)
+        self._trellises, self._nodes = (np.exp(self._scale * (each - each.max())) for each in (trellises, nodes))
+
+    @property
+    def operations(self) -> int:
+        """The branches of all trellises and the entries of all nodes: the max* of one time and one pass."""
+        return int(self._trellises[:, -1].size + self._nodes[:, -1].size)
+
+    def detect(self, z: Complexes, priors: Floats) -> Floats:
+        """Extrinsic LLRs by time, carrier and bit, from the shortener's output and priors of that shape."""
+        points, (count, carriers), out = self._points, z.shape, np.empty_like(priors)
+        metrics = self._scale * (2 * (z[..., None] * points.points.conj()).real + self._energy)
+        metrics += point_metrics(points, priors)
+        owns, ones = [weights_of(each) for each in metrics.swapaxes(0, 1)], np.ones((count, self._nodes.shape[-1]))
+        below, above, size = [ones] * carriers, [ones] * carriers, len(points.points)
+        for turn, carrier in enumerate(self._visits):
+            others = below[carrier] * above[carrier]
+            beliefs = _beliefs(self._trellises[carrier], np.ascontiguousarray(owns[carrier]), others)
+            if carrier not in (later := self._visits[turn + 1 :]):
+                rest = np.log((beliefs * others).reshape(count, -1, size).sum(axis=1))
+                out[:, carrier] = bit_llrs(points, rest + metrics[:, carrier]) - priors[:, carrier]
+            beliefs.reshape(count, -1, size)[:] *= owns[carrier][:, None]
+            if later and later[0] > carrier:
+                below[carrier + 1] = _across(beliefs * below[carrier], self._nodes[carrier])
+            elif later:
+                above[carrier - 1] = _across(beliefs * above[carrier], self._nodes[carrier - 1].swapaxes(1, 2))
+        return out

@@ -1,0 +1,1 @@
+"""Whole links around a block, from bits to bits."""
