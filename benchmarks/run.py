@@ -3,6 +3,7 @@
 import platform
 
 import bcjr
+import ldpc
 import numpy as np
 from apytypes import APyFixedArray
 from fxpmath import Fxp
@@ -124,6 +125,8 @@ def main():
             )
     print()
     bcjr.main()
+    print()
+    ldpc.main()
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ what a message really added is stored, as taking off more later would wreck a fr
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -127,7 +128,7 @@ class MinSum:
 
     def __init__(self, code: LdpcCode, settings: MinSumSettings = MinSumSettings()) -> None:
         self.code, self.settings, sums = code, settings, settings.sums
-        self._dtype = np.int8 if sums.width <= 8 else np.int16
+        self._dtype: type[np.signedinteger[Any]] = np.int8 if sums.width <= 8 else np.int16
         how = 0, sums.max_code, (1 << settings.message_bits - 1) - 1, round(settings.offset / sums.step)
         self._how = np.repeat(how, COUNT).astype(self._dtype)
 
@@ -140,8 +141,8 @@ class MinSum:
         """As `SumProduct.decode`. The LLRs are rounded to the sums' format."""
         sums = self.settings.sums
         codes = quantize(as_llrs(llrs, self.code.length), sums, "half_even", "symmetric").codes
-        state = self.decode_codes(codes, iterations, resume and resume.messages, stops_early)
-        llrs, inputs = state.sums * sums.step, state.inputs * sums.step
+        state = self.decode_codes(codes, iterations, resume.messages if resume else None, stops_early)
+        llrs, inputs = (np.multiply(each, sums.step, dtype=np.float64) for each in (state.sums, state.inputs))
         return Decoded(llrs, llrs - inputs, state.is_valid, state.iterations, state)
 
     def decode_codes(

@@ -1,7 +1,7 @@
 """The `[code]` table of a study or a design: which code, and how it is decoded."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Annotated, Any, Literal
@@ -14,6 +14,7 @@ from fxmodem.files.alist import read_alist
 from fxmodem.fixed.core.format import Format
 from fxmodem.fixed.core.params import Settings
 from fxmodem.fixed.min_sum import MinSum, MinSumSettings
+from fxmodem.models.arrays import Codes
 from fxmodem.models.coding import dvbs2, peg
 from fxmodem.models.coding.ldpc import LdpcCode
 from fxmodem.models.coding.scheme import CodedModulation, check_fills
@@ -58,6 +59,10 @@ def _grown(length: int, *shares: tuple[tuple[int, float], ...]) -> LdpcCode:
     return peg.grow(length, dict(shares[0]), dict(shares[1]))
 
 
+def _in_order(degrees: Any) -> tuple[tuple[int, float], ...]:
+    return tuple(sorted((int(degree), share) for degree, share in degrees.items()))
+
+
 def _own_code(settings: CodeSettings) -> LdpcCode | None:
     """None for one of DVB-S2."""
     shape = settings.length, settings.bit_degrees, settings.check_degrees
@@ -71,7 +76,7 @@ def _own_code(settings: CodeSettings) -> LdpcCode | None:
     if settings.alist_file is not None:
         return read_alist(settings.alist_file)
     length, *degrees = peg.PACKED_DEGREES[settings.name] if settings.name else shape
-    return _grown(length, *(tuple(sorted((int(d), share) for d, share in each.items())) for each in degrees))  # type: ignore[attr-defined]
+    return _grown(length, *map(_in_order, degrees))
 
 
 @dataclass(frozen=True)
@@ -91,7 +96,7 @@ class Coding:
         except InputError as error:
             raise InputError(f"[code]: {error}") from None
         stated = sorted((k, v) for k, v in settings.model_dump(exclude_defaults=True).items() if k != "alist_file")
-        matrix = code and (code.length, code.starts, code.columns)
+        matrix = (code.length, code.starts, code.columns) if code else None
         ones = hashlib.sha256(code.starts.tobytes() + code.columns.tobytes()).hexdigest() if code else None
         return cls(repr((stated, ones)), settings, matrix)
 
@@ -112,7 +117,7 @@ def _scheme(coding: Coding, points: Constellation) -> CodedModulation:
     settings, name = coding.settings, coding.settings.name or ""
     code = LdpcCode(*coding.matrix) if coding.matrix else dvbs2.ldpc(name)
     check_fills(code.length, points)
-    orders = {
+    orders: dict[str, Callable[[], Codes]] = {
         "dvbs2": lambda: dvbs2.interleaver(name, points),
         "random": lambda: np.random.default_rng(0).permutation(code.length),
         "none": lambda: np.arange(code.length),

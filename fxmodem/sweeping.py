@@ -33,7 +33,12 @@ def sweep(study: Study, folder: Folder, scheduler: str | None = None, workers: i
             engine.run(started)
     points = [results.row_of(study, *each) for each in zip(study.points, engine.tallies, strict=True)]
     faults = results.faults_of(study, points, losses := results.losses_of(study, points))
-    result = {"ok": not faults, "message": "\n".join(faults) or None, "metric": study.metric, "axis": study.axis}
+    result: dict[str, Any] = {
+        "ok": not faults,
+        "message": "\n".join(faults) or None,
+        "metric": study.metric,
+        "axis": study.axis,
+    }
     result |= {"points": points, "losses": losses}
     log.info("Writing the report")
     write_text(

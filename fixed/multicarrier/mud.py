@@ -125,7 +125,9 @@ class MudParams(LatticeParams):
     def energy(self) -> Codes:
         """By carrier and point. What all points share drops out."""
         energy = np.outer(np.diag(self.shortener.target[0]).real, abs(self.points.points) ** 2)
-        return np.rint((energy.mean(axis=1, keepdims=True) - energy) / self.formats["metric"].step).astype(np.int64)
+        return np.asarray(
+            np.rint((energy.mean(axis=1, keepdims=True) - energy) / self.formats["metric"].step), np.int64
+        )
 
     @cached_property
     def correction(self) -> Codes:

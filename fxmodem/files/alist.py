@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def _parse(numbers: list[int]) -> LdpcCode:
     by_column, by_row = np.split(entries, 2)
     first = np.stack([np.repeat(np.arange(columns), of_columns), by_column])
     second = np.stack([by_row, np.repeat(np.arange(rows), of_rows)])
-    if not np.array_equal(*(each[:, np.lexsort(each)] for each in (first, second))):
+    if not np.array_equal(first[:, np.lexsort(first)], second[:, np.lexsort(second)]):
         raise InputError("its lists by column and by row are not the same matrix. Write it again.")
     return LdpcCode.of_edges(max(columns, rows), *(first if rows > columns else first[::-1]))
 
@@ -55,10 +56,9 @@ def read_alist(path: str | os.PathLike[str]) -> LdpcCode:
 def write_alist(path: str | os.PathLike[str], code: LdpcCode) -> None:
     """The bits come first, and short lists are padded with zeros."""
     counts = np.bincount(code.columns, minlength=code.length), np.diff(code.starts)
-    lines = [[code.length, code.checks], [each.max() for each in counts], *counts]
-    for degrees, entries in zip(
-        counts, (code.rows[np.argsort(code.columns, kind="stable")], code.columns), strict=True
-    ):
+    lists = code.rows[np.argsort(code.columns, kind="stable")], code.columns.astype(np.int64)
+    lines: list[Any] = [[code.length, code.checks], [each.max() for each in counts], *counts]
+    for degrees, entries in zip(counts, lists, strict=True):
         padded = np.zeros((len(degrees), degrees.max()), np.int64)
         padded[np.arange(degrees.max()) < degrees[:, None]] = entries + 1
         lines += padded.tolist()

@@ -82,7 +82,7 @@ def run_batch(job: Job, number: int) -> Tally:
         rtl = RtlModel(_verilog(*source), params)
     bit_true, link = InRealUnits(params, lambda: block.fixed_model(params), rtl), block.link(params)
     fresh: Fresh = (lambda: block.float_model(params)) if job.model == "float" else bit_true
-    coder = job.coding and job.coding.coder(link.points, job.model != "float")
+    coder = job.coding.coder(link.points, job.model != "float") if job.coding else None
     rng = np.random.default_rng([job.seed[0], int(_hash(job.seed[1]), 16), number])
     frames = Frames(link, coder, fresh, job.transmissions, rng)
     if job.metric in ("ber", "fer"):

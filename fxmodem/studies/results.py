@@ -24,7 +24,12 @@ def row_of(study: Study, point: Point, tally: Tally) -> Row:
         }
     else:
         counts, measured = {}, {study.metric: statistics.mean(tally)}
-    row = {"settings": dict(point.settings), "model": point.job.model, study.axis: point.snr_db, "frames": tally.frames}
+    row: Row = {
+        "settings": dict(point.settings),
+        "model": point.job.model,
+        study.axis: point.snr_db,
+        "frames": tally.frames,
+    }
     row |= counts
     for name, (value, low, high) in measured.items():
         row |= {name: value, f"{name}_ci95": [low, high]}

@@ -71,9 +71,9 @@ def _error_powers(rest: Bits, length: int, most: int, powers: Codes, logs: Codes
                 degree, before, last, gap = step + 1 - degree, old, miss, 0
         gap += 1
     values = np.ones(length if degree <= most else 0, np.int64)
-    for index in np.flatnonzero(locator[1:]) + 1:
+    for index in range(1, len(locator)):
         exponent = logs[locator[index]]
-        for power in range(len(values)):
+        for power in range(len(values) if locator[index] else 0):
             values[power] ^= powers[exponent]
             exponent += order - index if exponent < index else -index
     roots = np.flatnonzero(values == 0)

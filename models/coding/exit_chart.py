@@ -38,7 +38,7 @@ def information(sigma: ArrayLike) -> Floats:
 def spread(bits: ArrayLike) -> Floats:
     """The inverse of `information`."""
     sigmas, values = _table()
-    return np.sqrt(np.interp(np.asarray(bits, float), values, sigmas**2))
+    return np.asarray(np.sqrt(np.interp(np.asarray(bits, float), values, sigmas**2)))
 
 
 def gaussian_llrs(bits: Bits, known: float, rng: np.random.Generator) -> Floats:

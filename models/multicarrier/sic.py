@@ -52,7 +52,7 @@ class Canceller:
         for (m, i), coupling in np.ndenumerate(self.stencil):
             cleared -= coupling * np.exp(1j * (i - carriers) * turn) * means[m : m + count, i : i + width]
             doubt += abs(coupling) ** 2 * variances[m : m + count, i : i + width]
-        return -(abs(cleared[..., None] - self.points.points) ** 2) / doubt[..., None]
+        return np.asarray(-(abs(cleared[..., None] - self.points.points) ** 2) / doubt[..., None])
 
     def detect(
         self, received: Complexes, priors: Floats, previous: Floats | None = None, iterations: int = 2, **where: Any

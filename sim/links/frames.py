@@ -57,8 +57,8 @@ class Frames:
         waiting = np.arange(len(snrs))
         for _ in range(coder.passes if coder else 1):
             if decoded and coder:
-                priors = coder.scheme.interleave(decoded.extrinsic).reshape(priors.shape)
-            for index in waiting:
+                priors = coder.scheme.interleave(decoded.extrinsic).reshape(priors.shape).astype(np.float64)
+            for index in waiting.tolist():
                 llrs[index] = self._detect(index, snrs[index], priors[index], llrs[index])
             if not coder:
                 break

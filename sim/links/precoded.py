@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxmodem.models import channel
-from fxmodem.models.arrays import Bits, Complexes, Floats
+from fxmodem.models.arrays import Bits, Complexes, Floats, magnitude
 from fxmodem.models.constellation import Constellation
 from fxmodem.models.detection.soft import bit_llrs
 from fxmodem.models.multibeam.design import Precoding
@@ -24,7 +24,7 @@ def _on_grid(points: Constellation, symbols: Complexes) -> Complexes:
 def _demap(points: Constellation, values: Complexes, variance: Floats | float, wraps: bool) -> Floats:
     """Of a point's images, only the nearest counts."""
     errors = values[..., None] - _on_grid(points, points.points)
-    return bit_llrs(points, -(abs(thp.modulo(errors) if wraps else errors) ** 2) / variance)
+    return bit_llrs(points, -(magnitude(thp.modulo(errors) if wraps else errors) ** 2) / variance)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

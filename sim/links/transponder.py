@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from fxmodem.models import channel
-from fxmodem.models.arrays import Bits, Complexes, Floats
+from fxmodem.models.arrays import Bits, Complexes, Floats, magnitude
 from fxmodem.models.detection.soft import bit_llrs, weights_of
 from fxmodem.models.nonlinear.transponder import Carrier
 from fxmodem.sim.links.link import GUARD, Fresh, Link
@@ -31,7 +31,7 @@ class PredistortedLink(Link):
         return received[:count] / gain, noise / gain
 
     def receive(self, block: Fresh, received: Complexes, noise_gain: float, priors: Floats, previous: Floats) -> Floats:
-        distances = abs(received[:, None] - self.points.points) ** 2
+        distances = magnitude(received[:, None] - self.points.points) ** 2
         variance = max(float(distances.min(axis=1).mean()), 1e-12)
         for _ in range(_ROUNDS):  # of expectation and maximisation
             weights = weights_of(-distances[:_SEEN] / variance)

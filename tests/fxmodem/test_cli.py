@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 from fxmodem import load_design
-from fxmodem.published import RESULTS, phase
+from fxmodem.published import RESULTS, SLOW, phase
 from fxmodem.report import render
 from support import fxmodem, needs_icarus, running_processes
 
@@ -165,6 +165,8 @@ LONG_RESULTS = (
     "predistortion-loss",
     "thp-predistortion",
     "multibeam",
+    "sic-gain",
+    *SLOW,
 )
 
 
