@@ -1,14 +1,11 @@
 """The bit-true BCJR against plain C, komm, and the bare loop that bounds it; and how it scales."""
 
 import ctypes
-import subprocess
-import tempfile
 import tracemalloc
-from pathlib import Path
 
 import komm
 import numpy as np
-from timing import best_times, on_cores
+from timing import best_times, compiled, on_cores
 
 from fxmodem.fixed.bcjr import BcjrModel, BcjrParams
 from fxmodem.fixed.core import lanes
@@ -132,10 +129,8 @@ def scaling():
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder:
-        binary, source = Path(folder, "bcjr.so"), Path(__file__).with_suffix(".c")
-        subprocess.run(["cc", "-O3", "-march=native", "-shared", "-fPIC", "-o", binary, source], check=True)
-        against_peers(ctypes.CDLL(str(binary)))
+    with compiled("bcjr.c") as library:
+        against_peers(library)
     print()
     scaling()
 

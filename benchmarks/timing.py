@@ -1,8 +1,12 @@
 """What the benchmarks share."""
 
 import contextlib
+import ctypes
 import os
+import subprocess
+import tempfile
 import timeit
+from pathlib import Path
 
 import numpy as np
 
@@ -22,3 +26,12 @@ def on_cores(count):
         yield
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+@contextlib.contextmanager
+def compiled(name):
+    """The C file `name` of this folder, as a library."""
+    with tempfile.TemporaryDirectory() as folder:
+        binary, source = Path(folder, "plain.so"), Path(__file__).with_name(name)
+        subprocess.run(["cc", "-O3", "-march=native", "-shared", "-fPIC", "-o", binary, source], check=True)
+        yield ctypes.CDLL(str(binary))

@@ -81,7 +81,7 @@ def _own_code(settings: CodeSettings) -> LdpcCode | None:
 
 @dataclass(frozen=True)
 class Coding:
-    """Checked settings, with any matrix that a worker could not find for itself. Equal ones have the same `identity`."""
+    """Checked settings, with any matrix that a worker could not find for itself. Equal ones share an `identity`."""
 
     identity: str
     settings: CodeSettings = field(compare=False)

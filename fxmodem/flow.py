@@ -140,7 +140,7 @@ def build(design: Design, folder: Folder) -> Result:
     """
     from fxmodem.report import render
 
-    design.block.rtl(design.params)
+    design.block.require_rtl()
     path = output_folder(folder, f"{design.name}.v", "yosys.log", "nextpnr.log", "report.html", "build.json")
     design.block.check_fit(design.params, design.part)
     for tool in (tools.YOSYS, tools.VERILATOR, tools.COMPILER, tools.MAKE, tools.PERL):

@@ -8,7 +8,7 @@ from fxmodem.fixed.fir import FirParams
 
 
 class FrontParams(FirParams):
-    """Any priors and two flags ride along with each beat. A `bank` of filters takes two samples a beat; otherwise it is 0."""
+    """Any priors and two flags ride along with each beat. A `bank` of filters, if not 0, takes two samples a beat."""
 
     reloadable: bool = False
     symmetric: bool = False

@@ -79,9 +79,14 @@ class Block(ABC, Generic[P]):
 
     def rtl(self, params: P) -> "StreamComponent":
         """The hardware. Import Amaranth here, so that commands without it start quickly."""
-        raise InputError(
-            f"the block {self.name} has no RTL. It works with explore, and with run and sweep in float or fixed."
-        )
+        self.require_rtl()
+        raise NotImplementedError(f"{type(self).__name__} must define rtl, or set has_rtl = False")
+
+    def require_rtl(self) -> None:
+        if not self.has_rtl:
+            raise InputError(
+                f"the block {self.name} has no RTL. It works with explore, and with run and sweep in float or fixed."
+            )
 
     @abstractmethod
     def stimulus(self, params: P, rng: np.random.Generator) -> Trial:

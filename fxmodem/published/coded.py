@@ -78,7 +78,8 @@ def modcods() -> Outcome:
             "amplifier": "dvbs2_ka",
         }
         link |= {"packing": packing, "spacing": spacing, "widening": widening, "memory": 1, "priors": True}
-        cases[f"packed {family} {rate}"] = "detector", link, {"name": rate, "passes": 5, "iterations": 20}
+        code = {"name": rate, "interleaver": "random", "passes": 5, "iterations": 20}
+        cases[f"packed {family} {rate}"] = "detector", link, code
     for family, rate, snr_db, backoff_db in _PLAIN:
         link = {"constellation": _points(family, rate), "snr_db": snr_db, "backoff_db": backoff_db, "roll_off": 0.2}
         link["reach"] = 2 if constellation(family).bits <= 3 else 1

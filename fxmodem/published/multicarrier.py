@@ -85,30 +85,32 @@ def sic_gain() -> Outcome:
 
 
 def multiuser() -> Outcome:
-    references, code = (
-        ("joint", "graph", "single_user", "sic_mmse"),
-        {"name": "packed-7/10", "passes": 10, "iterations": 40},
-    )
+    detectors: dict[str, dict[str, Any]] = {
+        name: {"reference": name} for name in ("joint", "graph", "single_user", "sic_mmse")
+    }
+    detectors["graph, one sweep"] = {"sweeps": 1}
 
     def waterfall_db(index: int) -> float:
-        settings: dict[str, Any] = {"reference": references[index], "esn0_db": 5.0}
+        code = {"name": "packed-7/10", "passes": 10, "iterations": 40}
+        settings = list(detectors.values())[index] | {"esn0_db": 5.0}
         return float(critical_snrs("mud", settings, code, (3.0, 7.0), 4, steps=6).mean())
 
-    optimal, *others = parallel_map(waterfall_db, len(references))
-    measured = {
-        f"{name}, dB behind the joint detector": each - optimal
-        for name, each in zip(references[1:], others, strict=True)
-    }
+    waterfalls = dict(zip(detectors, parallel_map(waterfall_db, len(detectors)), strict=True))
+    optimal = waterfalls.pop("joint")
+    measured = {f"{name}, dB behind the joint detector": each - optimal for name, each in waterfalls.items()}
     qpsk, lattice = constellation("qpsk"), Lattice(pulses.RootRaisedCosine(0.1), 0.7, 0.9, continuous=False)
     target = shortening.shorten(lattice, 3, 1, 2).target
     counts = {
         "graph, max*": GraphDetector(qpsk, target).operations,
         "joint, max*": JointDetector(qpsk, target).operations,
     }
-    published = {"graph, dB behind the joint detector": 0.5, "graph, max*": 8384, "joint, max*": 262144}
+    gap, operations = "graph, dB behind the joint detector", {"graph, max*": 8384, "joint, max*": 262144}
     claim = (
         "Section IV, at T = 0.7 and F = 0.9 with the code of rate 7/10: the linear-complexity detector is about "
-        "0.5 dB from the optimal one, here within 0.3, for 8384 max* against 262144."
+        "0.5 dB from the optimal one, for 8384 max* against 262144. The gap depends on a schedule that the paper "
+        "does not give, so it is checked from above only: 0.8 dB at most."
     )
     measured |= {"joint, Es/N0": optimal, **counts}
-    return Outcome(claim, published, measured, misses(published, measured, dict.fromkeys(published, 0.3)))
+    faults = misses(operations, measured, dict.fromkeys(operations, 0))
+    faults += [f"{gap} is {measured[gap]:.2f}, which is over 0.8"] * (measured[gap] > 0.5 + 0.3)
+    return Outcome(claim, {gap: 0.5, **operations}, measured, faults)

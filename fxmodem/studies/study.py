@@ -195,7 +195,7 @@ def _check(document: dict[str, Any], name: str) -> Study:
         design, coding = _curve(base, settings)
         link, block = design.block.link(design.params), design.block
         if "rtl" in top.models:
-            block.rtl(design.params)
+            block.require_rtl()
         transmissions = max(min(_BATCH_FRAMES[is_coded], most_frames) // link.streams, 1)
         for model, value in itertools.product(dict.fromkeys(top.models), snrs):
             snr_db, stated = _link_snr_db(axis, link, coding, value), design.params.stated

@@ -87,7 +87,7 @@ class SumProduct:
     def decode(
         self, llrs: ArrayLike, iterations: int = 50, resume: Decoded | None = None, stops_early: bool = True
     ) -> Decoded:
-        """With `resume`, it goes on from that result with new inputs, and uses it up. Its valid frames stay as they are."""
+        """With `resume`, it goes on from that result with new inputs, and uses it up. Its valid frames stay so."""
         code, given = self.code, np.clip(as_llrs(llrs, self.code.length), -_MOST_INPUT, _MOST_INPUT)
         state = resume or Decoded(
             np.empty_like(given),

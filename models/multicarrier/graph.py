@@ -91,7 +91,7 @@ def _across(beliefs: Floats, weights: Floats) -> Floats:
 
 
 class GraphDetector:
-    """For the matrices `target`. It works on probabilities; past about 15 dB it scales its metrics down to hold them."""
+    """For the matrices `target`. It works on probabilities; past about 15 dB it scales its metrics down to fit."""
 
     def __init__(self, points: Constellation, target: Complexes, sweeps: int = 3) -> None:
         check_branches(len(points.points), len(target) - 1)

@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import pytest
@@ -54,7 +55,7 @@ def test_the_default_phase_design():
 
 
 # The one that needs a user's files has its tests with the predistorter's.
-EXAMPLES = [path for path in sorted((ROOT / "examples").glob("*.toml")) if "_file" not in path.read_text()]
+EXAMPLES = [p for p in sorted((ROOT / "examples").glob("*.toml")) if not re.search(r"_file|\[grid]", p.read_text())]
 
 
 @pytest.mark.parametrize("source", [*CATALOGUE, *EXAMPLES], ids=lambda s: getattr(s, "name", s))

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from fxmodem import load_design
+from fxmodem import load_design, load_study
 from fxmodem.blocks import CATALOGUE
 from support import ROOT
 
@@ -16,7 +16,10 @@ def test_examples_run_and_links_lead_somewhere(here, page):
     assert doctest.testfile(str(page), module_relative=False).failed == 0
     for example in re.findall(r"```toml\n(.*?)```", text, re.S):
         (here / "example.toml").write_text(example)
-        assert load_design("example.toml").block.name in example
+        if "[grid]" in example:
+            assert load_study("example.toml").points
+        else:
+            assert load_design("example.toml").block.name in example
     assert [link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()] == []
 
 

@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import brentq
 from scipy.special import erfc
 
 from fxmodem import load_design, load_study, sweep
@@ -41,7 +42,7 @@ ebn0_db = [2, 3]
 errors = 20
 frames = 64
 """
-LONG = ["--set", "stop.errors=100000000", "--set", "stop.frames=240"]
+LONG = ["--set", "stop.errors=100000000", "--set", "stop.frames=400", "--set", "models=['fixed']"]
 
 
 def run(here, text, *arguments, folder="out"):
@@ -66,7 +67,14 @@ def test_qpsk_in_noise_has_its_textbook_error_rate_in_every_file(here):
 def test_coarse_formats_show_as_a_loss_that_misses_the_budget(here):
     outcome = run(here, UNCODED + '[formats]\nllr = "s3/-2"\n[budget]\nloss = 0.1\nat = 0.01')
     assert (outcome.status, "budget.loss is 0.1" in outcome.stderr) == (1, True)
-    assert outcome.json["losses"][0]["loss_db"] > 1
+
+    def needed_db(dead_zone):
+        """An LLR has a mean of 4·Eb/N0 and twice that variance. One that rounds to zero is read as a 0."""
+        return 10 * np.log10(
+            brentq(lambda mean: stats.norm(mean, np.sqrt(2 * mean)).cdf([-dead_zone, dead_zone]).mean() - 0.01, 1, 50)
+        )
+
+    assert outcome.json["losses"][0]["loss_db"] == pytest.approx(needed_db(2) - needed_db(0), abs=0.15)
 
 
 def test_the_efficiency_of_qpsk_is_its_capacity_over_its_band(here):
@@ -96,7 +104,7 @@ def test_without_interference_each_link_is_plain_qpsk(here, study, shift_db, nei
 
 
 def test_passes_between_the_detector_and_the_decoder_help_and_the_rtl_equals_the_model(here, monkeypatch):
-    study = CODED.replace("[2, 3]", "2.5\ncode.passes = [1, 3]").replace('["fixed"]', '["fixed", "rtl"]')
+    study = CODED.replace("[2, 3]", "3.5\ncode.passes = [1, 3]").replace('["fixed"]', '["fixed", "rtl"]')
     study += "[params]\npriors = true\nmemory = 1\nreach = 3\ntraining = 8\npacking = 0.65"
     once, _, fixed, rtl = run(here, study).json["points"]
     assert rtl == {**fixed, "model": "rtl"}
@@ -171,7 +179,8 @@ def test_a_coded_budget_finds_the_snr_at_which_a_sweep_counts_its_error_rate(her
     assert measured.ci95[0] > 0.1
     (here / "design.toml").write_text(design.to_toml())
     (here / "study.toml").write_text(
-        f'design = "design.toml"\nmodels = ["fixed"]\nformats.llr = "s3/-1"\ngrid.snr_db = {measured.fixed}\nstop.errors = 40'
+        'design = "design.toml"\nmodels = ["fixed"]\nformats.llr = "s3/-1"\n'
+        f"grid.snr_db = {measured.fixed}\nstop.errors = 40"
     )
     assert 0.05 < sweep(load_study("study.toml"), "out", workers=1)["points"][0]["fer"] < 0.2
 
