@@ -10,7 +10,7 @@ import pydantic
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format, Overflow, Rounding
 from fxmodem.fixed.core.kinds import QamName
-from fxmodem.fixed.core.params import Params, Signal
+from fxmodem.fixed.core.params import Params, Signal, Table
 from fxmodem.fixed.core.port import Field, Port
 from fxmodem.models import adc
 from fxmodem.models.arrays import Beats
@@ -51,6 +51,14 @@ class AdcParams(Params):
                 f"Try {self.signals[1].default}."
             )
 
+    @property
+    def controls(self) -> tuple[Table, ...]:
+        return (Table("gain", self.gain),)
+
+    @property
+    def counted(self) -> tuple[str, ...]:
+        return ("output",)
+
     def declare_ports(self) -> tuple[Port, Port]:
         return (
             Port(Field("sample", self.formats["input"], "complex")),
@@ -64,10 +72,14 @@ class AdcModel:
     def __init__(self, params: AdcParams) -> None:
         self.params = params
         self.overflows: Counter[str] = Counter()
+        self._gain = params.gain
+
+    def adjust(self, name: str, code: int) -> None:
+        self._gain = FixedArray.from_codes(code, self.params.formats[name])
 
     def process(self, beats: Beats) -> Beats:
         params = self.params
-        scaled = FixedArray(beats["sample"], params.formats["input"], is_complex=True) * params.gain
+        scaled = FixedArray(beats["sample"], params.formats["input"], is_complex=True) * self._gain
         output = scaled.cast(params.formats["output"], params.rounding, params.overflow)
         self.overflows["output"] += output.overflows
         return {"sample": output.codes}

@@ -57,6 +57,10 @@ class CordicParams(Params):
     def check(self) -> None:
         self.microrotations.check("inner", "stages")
 
+    @property
+    def counted(self) -> tuple[str, ...]:
+        return ("output",)
+
     def declare_ports(self) -> tuple[Port, Port]:
         sample, angle = (
             Field("sample", self.formats["input"], "complex"),

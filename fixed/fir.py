@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format, integer_bits
 from fxmodem.fixed.core.kinds import MOST_TAPS, Taps, complex_taps
-from fxmodem.fixed.core.params import Params, Signal
+from fxmodem.fixed.core.params import Params, Signal, Table, only
 from fxmodem.fixed.core.port import Field, Port
 from fxmodem.models.arrays import Beats, BlockCutter, Codes
 from fxmodem.models.errors import InputError
@@ -25,21 +26,24 @@ _DSP_BITS = 18
 
 
 class FirParams(Params):
-    """A filter with constant taps, real or complex, that may decimate or interpolate."""
+    """A filter, real or complex, that may decimate or interpolate."""
 
     taps: Taps = pydantic.Field(None, description="numbers or [re, im] pairs; by default a root raised cosine")
     roll_off: float = pydantic.Field(0.2, ge=0, le=1, description="of the default taps")
     span: int = pydantic.Field(8, ge=1, le=64, description="of the default taps, in symbols")
+    packing: float = pydantic.Field(1.0, ge=0.1, le=2, description="of the default taps: τ, as in the detector")
+    gain: float = pydantic.Field(1.0, ge=1e-4, le=1e4, description="multiplies the taps")
     samples: Literal["complex", "real"] = pydantic.Field("complex", description="the input")
     decimation: int = pydantic.Field(1, ge=1, le=64, description="input samples for each output")
     interpolation: int = pydantic.Field(1, ge=1, le=64, description="output samples for each input")
     fold: int = pydantic.Field(1, ge=1, le=MOST_TAPS, description="divides the multipliers, and the rate")
+    reloadable: bool = pydantic.Field(False, description="whether the taps can be replaced at run time")
 
     @cached_property
     def ideal_taps(self) -> NDArray[Any]:
         if self.taps is None:
-            return RootRaisedCosine(self.roll_off).taps(max(self.phases, 2), self.span)
-        return complex_taps(self.taps)
+            return self.gain * RootRaisedCosine(self.roll_off).taps(max(self.phases, 2) / self.packing, self.span)
+        return self.gain * complex_taps(self.taps)
 
     @property
     def phases(self) -> int:
@@ -83,6 +87,10 @@ class FirParams(Params):
                 f"formats.coefficient is {coefficient}, which cannot hold the taps. Try {self.signals[1].default}."
             )
 
+    @property
+    def counted(self) -> tuple[str, ...]:
+        return ("output",)
+
     def declare_ports(self) -> tuple[Port, Port]:
         output = Field("sample", self.formats["output"], "complex" if self.gives_complex else "real")
         return Port(Field("sample", self.formats["input"], self.samples)), Port(output)
@@ -99,8 +107,8 @@ class FirParams(Params):
     @property
     def pairs_taps(self) -> bool:
         """Whether the two samples that meet equal taps are added first, and still fit a DSP block."""
-        codes = self.coefficients.codes
-        return self.phases == 1 and self.formats["input"].width < _DSP_BITS and np.array_equal(codes, codes[::-1])
+        is_symmetric = not self.reloadable and np.array_equal(self.coefficients.codes, self.coefficients.codes[::-1])
+        return self.phases == 1 and self.formats["input"].width < _DSP_BITS and is_symmetric
 
     @property
     def multiplied(self) -> int:
@@ -113,10 +121,23 @@ class FirParams(Params):
 
     @cached_property
     def total(self) -> Format:
-        """Holds any sum of products exactly, and any part of one."""
+        """Holds any sum of products exactly, and any part of one. If the taps can be reloaded, it does for any."""
         sample, taps = self.formats["input"], self.coefficients
+        if self.reloadable:
+            return (sample * taps.format).summed(len(self.ideal_taps) // self.filters * (1 + taps.is_complex))
         peak = -sample.min_code * int(self._worst_gain(taps.real.codes, taps.imag.codes))
         return Format.spanning(-peak, peak, sample.fraction + taps.format.fraction)
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        return (Table("taps", self.coefficients),) if self.reloadable else ()
+
+    def tables_for(self, **settings: Any) -> dict[str, Any]:
+        own, names = self.ideal_taps, ("taps", "roll_off", "span", "packing", "gain")
+        taps = self.replace(None, **only(settings, *names)).ideal_taps
+        if len(taps) > len(own) or np.iscomplexobj(taps) > np.iscomplexobj(own):
+            raise InputError(f"this filter was built for up to {len(own)} {'real ' * np.isrealobj(own)}taps")
+        return {"taps": np.pad(taps, (0, len(own) - len(taps))).astype(own.dtype)}
 
 
 @kernel
@@ -142,6 +163,9 @@ class FirModel:
         self._history = np.zeros(
             (1 + (params.samples == "complex"), params.decimation, params.taps_a_phase - 1), np.int64
         )
+
+    def reload(self, tables: Mapping[str, Codes]) -> None:
+        self._taps = replace(self._taps, codes=tables["taps"])
 
     def process(self, beats: Beats) -> Beats:
         params, taps = self.params, self._taps

@@ -49,6 +49,10 @@ class MaxstarParams(Params):
                 f"at which it has {len(correction_table(MOST_FRACTION_BITS))} entries. Use fewer."
             )
 
+    @property
+    def counted(self) -> tuple[str, ...]:
+        return ("output",)
+
     def declare_ports(self) -> tuple[Port, Port]:
         metric = self.formats["input"]
         return Port(Field("a", metric), Field("b", metric)), Port(Field("maxstar", self.formats["output"]))

@@ -20,7 +20,7 @@ from fxmodem.models.coding.ldpc import Decoded, LdpcCode, as_llrs
 from fxmodem.models.errors import InputError
 from fxmodem.models.jit import inline, kernel, use_wide_vectors
 
-_TILE = 256
+_TILE, _AHEAD = 256, 32
 
 
 @inline
@@ -38,6 +38,9 @@ def _iterate(sums: Words, messages: Words, starts: Codes, columns: NDArray[np.in
         first, last = starts[check], starts[check + 1]
         least, second, parity = high, high, zero
         for edge in range(first, last):
+            # A normal frame's lanes do not fit the second cache.
+            lanes.prefetch(sums, columns[np.uint64(min(edge + _AHEAD, len(columns) - 1))] * COUNT)
+            lanes.prefetch(messages, (edge + 2 * _AHEAD) * COUNT)
             own = load(sums, columns[np.uint64(edge)] * COUNT)
             rest = _limited(saturating_subtract(own, load(messages, edge * COUNT)), low, high)
             store(rests, (edge - first) * COUNT, rest)

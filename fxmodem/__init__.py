@@ -4,11 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fxmodem.blocks.finder import list_blocks
     from fxmodem.design import Design, load_design
     from fxmodem.flow import build, cosim, explore, synth, verilog
     from fxmodem.hdl.toolchain.tools import MissingToolError, ToolError
     from fxmodem.models.errors import InputError
+    from fxmodem.prototyping import board
     from fxmodem.published import reproduce
+    from fxmodem.scaffold import new
     from fxmodem.streaming import run
     from fxmodem.studies.study import Study, load_study
     from fxmodem.sweeping import sweep
@@ -21,11 +24,14 @@ __all__ = [
     "MissingToolError",
     "Study",
     "ToolError",
+    "board",
     "build",
     "cosim",
     "explore",
+    "list_blocks",
     "load_design",
     "load_study",
+    "new",
     "reproduce",
     "run",
     "sweep",
@@ -35,10 +41,13 @@ __all__ = [
 
 # Imported on first use, so that `fxmodem --help` and the simulator's bench load neither NumPy nor Amaranth.
 _MODULES = {
+    "blocks.finder": ("list_blocks",),
     "design": ("Design", "load_design"),
     "flow": ("build", "cosim", "explore", "synth", "verilog"),
     "hdl.toolchain.tools": ("MissingToolError", "ToolError"),
     "models.errors": ("InputError",),
+    "prototyping": ("board",),
+    "scaffold": ("new",),
     "published": ("reproduce",),
     "streaming": ("run",),
     "studies.study": ("Study", "load_study"),

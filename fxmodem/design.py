@@ -1,9 +1,10 @@
 """Design files: a block, its settings and formats, a loss budget and a target."""
 
+import hashlib
+import json
 import logging
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,12 +14,14 @@ import tomli_w
 from pydantic import AfterValidator, Field
 
 from fxmodem import __version__
-from fxmodem.blocks import CATALOGUE
+from fxmodem.blocks.catalogue import CATALOGUE
 from fxmodem.blocks.contract import Block
+from fxmodem.blocks.finder import IMPORT_PATH, find_block, registered
 from fxmodem.coding import Coding
 from fxmodem.files.atomic import MARK
-from fxmodem.files.documents import check_version, read_document, set_values
+from fxmodem.files.documents import check_version, dotted, read_document, set_values
 from fxmodem.fixed.core.params import Params, Settings
+from fxmodem.hdl.interface.register_map import register_map
 from fxmodem.hdl.toolchain.cache import digest
 from fxmodem.hdl.toolchain.keywords import KEYWORDS
 from fxmodem.hdl.toolchain.parts import PARTS, Part
@@ -40,6 +43,12 @@ def _module_name(name: str) -> str:
     return name
 
 
+def _block_names(given: Any) -> Any:
+    if not all(isinstance(each, str) for each in (given if isinstance(given, list) else [given])):
+        raise ValueError("it must be a block's name in quotes, or a list of them for a chain")
+    return given
+
+
 class _Budget(Settings):
     loss: float | None = Field(None, ge=0)
     fer: float = Field(_FRAME_ERROR_RATE, ge=1e-4, le=0.5)
@@ -52,9 +61,11 @@ class _Target(Settings):
 
 class _Document(Settings):
     version: int = FORMAT_VERSION
-    block: Annotated[str, AfterValidator(lambda name: choose("block", name.lower(), CATALOGUE))]
+    block: Annotated[Any, AfterValidator(_block_names)]
+    blocks_folder: str | None = None
     name: Annotated[str, AfterValidator(_module_name)] | None = None
     seed: int = Field(1, ge=0, lt=1 << 63)
+    registers: bool = False
     params: dict[str, Any] = Field(default_factory=dict)
     formats: dict[str, Any] = Field(default_factory=dict)
     code: dict[str, Any] | None = None
@@ -73,6 +84,9 @@ class Design:
     budget: float
     part: Part
     clock_mhz: float
+    origin: Mapping[str, Any]
+    """The keys by which the block is found again."""
+    registers: bool = False
     coding: Coding | None = None
     """With one, the budget is a coded loss at the `frame_error_rate`."""
     frame_error_rate: float = _FRAME_ERROR_RATE
@@ -92,7 +106,25 @@ class Design:
             "",
             *self.to_toml().splitlines(),
         ]
-        return export(self.block.rtl(self.params), self.params, self.name, preamble, appendix)
+        registers = register_map(self.params, self.identity) if self.registers else ()
+        return export(self.block.rtl(self.params), self.params, self.name, preamble, appendix, registers)
+
+    def export_bridge(self, divisor: int) -> tuple[str, str]:
+        """The name and the Verilog of the design behind a serial port with `divisor` clocks a bit."""
+        from fxmodem.hdl.interface.bridge import Bridge
+        from fxmodem.hdl.toolchain.verilog import flat_module
+
+        log.info("Generating Verilog")
+        top, bridge = f"{self.name}_board", Bridge(self.block.rtl(self.params), self.params, self.identity, divisor)
+        note = f"// {MARK} {__version__}. The design {self.identity.hex()}, on a UART of {divisor} clocks a bit."
+        return top, f"{note}\n{flat_module(bridge, top)}"
+
+    @property
+    def identity(self) -> bytes:
+        """Eight bytes that differ wherever the block, a setting or a format does."""
+        document = self.document()
+        text = json.dumps([document[key] for key in ("block", "params", "formats")], sort_keys=True)
+        return hashlib.sha256(text.encode()).digest()[:8]
 
     @property
     def metric(self) -> Metric:
@@ -104,42 +136,64 @@ class Design:
     def document(self, is_pinned: bool = True) -> dict[str, Any]:
         """Every setting and format spelled out, so that it does not depend on defaults; or only those given."""
         params = self.params
-        settings = params.model_dump() | {knob.name: knob.value for knob in params.knobs}
+        settings = params.model_dump(exclude_unset=not is_pinned)
+        settings |= {knob.name: knob.value for knob in params.knobs if is_pinned}
         formats = params.formats if is_pinned else params.pinned_formats
         code = self.coding and self.coding.settings.model_dump(exclude_none=True)
         return {
             "version": FORMAT_VERSION,
-            "block": self.block.name,
+            **self.origin,
             "name": self.name,
             "seed": self.seed,
-            "params": {
-                name: value
-                for name, value in settings.items()
-                if value is not None and (is_pinned or name in params.model_fields_set)
-            },
-            "formats": {name: str(chosen) for name, chosen in formats.items()},
+            **({"registers": True} if self.registers else {}),
+            "params": set_values({}, {name: value for name, value in settings.items() if value is not None}),
+            "formats": set_values({}, {name: str(chosen) for name, chosen in formats.items()}),
             **({"code": code} if code else {}),
             "budget": {"loss": self.budget, **({"fer": self.frame_error_rate} if code else {})},
             "target": {"part": self.part.name, "clock_mhz": self.clock_mhz},
         }
 
-    def to_toml(self) -> str:
-        return tomli_w.dumps(self.document())
+    def to_toml(self, folder: Path | None = None) -> str:
+        """For a file in `folder`, from which it leads to any blocks of the user's own."""
+        document = self.document()
+        if "blocks_folder" in document and folder:
+            document["blocks_folder"] = Path(os.path.relpath(document["blocks_folder"], folder.resolve())).as_posix()
+        else:
+            document.pop("blocks_folder", None)
+        return tomli_w.dumps(document)
 
 
 def read_design(source: str | os.PathLike[str]) -> dict[str, Any]:
     if isinstance(source, str) and source.lower() in CATALOGUE:
         return {"block": source}
-    if not (path := Path(source)).exists() and not path.suffix:
-        raise InputError(f"{source!s}: is neither a design file nor a block. {suggest(str(source), CATALOGUE)}")
-    return read_document(path)
+    if not (path := Path(source)).exists() and isinstance(source, str):
+        if IMPORT_PATH.fullmatch(source) or source.lower() in registered():
+            return {"block": source, "blocks_folder": "."}
+        if not path.suffix:
+            raise InputError(f"{source}: is neither a design file nor a block. {suggest(source, CATALOGUE)}")
+    document = read_document(path)
+    if isinstance(folder := document.get("blocks_folder", "."), str):
+        document["blocks_folder"] = str(path.parent / folder)
+    return document
 
 
-def _default_name(block: Block[Any], params: Params) -> str:
+def _default_name(block: Block[Any], params: Params, top: _Document) -> str:
     """Designs that differ from the default get a suffix, so that their modules can share a project."""
     settings = sorted(params.model_dump(exclude_defaults=True).items())
     formats = sorted((name, str(chosen)) for name, chosen in params.pinned_formats.items())
-    return f"fxmodem_{block.name}" + (f"_{digest(settings, formats)[:8]}" if settings or formats else "")
+    others = [top.block] * isinstance(top.block, list) + ["registers"] * top.registers
+    suffix = f"_{digest(settings, formats, *others)[:8]}" if settings or formats or others else ""
+    return f"fxmodem_{block.name}{suffix}"
+
+
+def _find(top: _Document) -> tuple[Block[Any], dict[str, Any]]:
+    names = top.block if isinstance(top.block, list) else [top.block]
+    if top.blocks_folder is None or not any(":" in name for name in names):
+        return find_block(top.block), {
+            "block": top.block if names is top.block or ":" in top.block else top.block.lower()
+        }
+    folder = Path(top.blocks_folder).resolve()
+    return find_block(top.block, folder), {"block": top.block, "blocks_folder": str(folder)}
 
 
 def _coding(table: dict[str, Any] | None, budget: _Budget, block: Block[Any], params: Params) -> Coding | None:
@@ -157,19 +211,17 @@ def check_design(document: dict[str, Any]) -> Design:
     check_version(document, FORMAT_VERSION)
     top = _Document.checked(document)
     budget, target = _Budget.checked(top.budget, "budget."), _Target.checked(top.target, "target.")
-    block = CATALOGUE[top.block]
+    block, origin = _find(top)
+    part = PARTS[target.part]
     if "formats" in top.params:
         raise InputError("params.formats is not a setting. Put formats under [formats].")
-    params = block.params_type(top.formats, **block.defaults_for(PARTS[target.part]) | block.prepare(top.params))
+    params = block.params_type(dotted(top.formats), **block.defaults_for(part) | block.prepare(top.params))
     coding = _coding(top.code, budget, block, params)
     loss = (_CODED_BUDGET if coding else block.default_budget) if budget.loss is None else budget.loss
-    name = top.name or _default_name(block, params)
-    return Design(block, params, name, top.seed, loss, PARTS[target.part], target.clock_mhz, coding, budget.fer)
-
-
-def design_of(text: str) -> Design:
-    """The inverse of `Design.to_toml`."""
-    return check_design(tomllib.loads(text))
+    name = top.name or _default_name(block, params, top)
+    return Design(
+        block, params, name, top.seed, loss, part, target.clock_mhz, origin, top.registers, coding, budget.fer
+    )
 
 
 def load_design(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Design:

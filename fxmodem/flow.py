@@ -3,18 +3,19 @@
 A result's `ok` says whether its checks passed, and `message` why not.
 """
 
+import itertools
 import json
 import logging
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from fxmodem import __version__
+from fxmodem import __version__, handover
 from fxmodem.design import Design
-from fxmodem.files.atomic import MARK, Folder, output_folder, write_text
+from fxmodem.files.atomic import MARK, Folder, copy_file, is_replaceable, output_folder, write_log, write_text
 from fxmodem.files.text import read_text
 from fxmodem.hdl.toolchain import cost, synthesis, tools
-from fxmodem.hdl.toolchain.parts import Resources
+from fxmodem.hdl.toolchain.cache import scratch
 from fxmodem.hdl.toolchain.verilog import Verilog, top_module
 from fxmodem.models.errors import InputError, choose
 from fxmodem.search.exploration import search
@@ -39,22 +40,36 @@ def explore(design: Design, folder: Folder | None = None, scheduler: str | None 
     path = None if folder is None else output_folder(folder, "design.toml") / "design.toml"
     result = search(design, scheduler)
     if path and result["ok"]:
-        text = design.pinned(result["formats"], result["knobs"]).to_toml()
-        write_text(path, f"# {MARK} {__version__}. Delete a format or a knob to search it again.\n{text}", MARK)
+        text = design.pinned(result["formats"], result["knobs"]).to_toml(path.parent)
+        write_text(path, f"# {MARK} {__version__}. Delete a format or a knob to search it again.\n{text}")
     return {**result, "design": str(path) if path and result["ok"] else None}
 
 
-def _write_verilog(exported: Verilog, folder: Path) -> Result:
-    path = folder / f"{exported.top}.v"
-    write_text(path, exported.text, MARK)
-    timing = {"latency": exported.latency, "samples_per_clock": exported.samples_per_clock}
-    return {"ok": True, "message": None, "top": exported.top, "files": [str(path)], **timing}
+def _verilog_files(design: Design) -> list[str]:
+    return [f"{design.name}.v", *handover.file_names(design).values()]
+
+
+def _write_verilog(design: Design, exported: Verilog, folder: Path) -> Result:
+    log.info("Making the golden vectors")
+    for name, text in {f"{exported.top}.v": exported.text, **handover.contents(design, exported)}.items():
+        write_text(folder / name, text)
+    return {
+        "ok": True,
+        "message": None,
+        "top": exported.top,
+        "files": [str(folder / f"{exported.top}.v")],
+        "handover": {kind: str(folder / name) for kind, name in handover.file_names(design).items()},
+        "latency": exported.latency,
+        "samples_per_clock": exported.samples_per_clock,
+        "registers": [asdict(register) for register in exported.registers],
+    }
 
 
 def verilog(design: Design, folder: Folder) -> Result:
-    """Write the design as `folder`/<name>.v. Formats that are not pinned take their defaults."""
-    path = output_folder(folder, f"{design.name}.v")
-    return _write_verilog(design.export(), path)
+    """Write `folder`/<name>.v, and what goes beside it. Formats that are not pinned take their defaults."""
+    design.block.require_rtl()
+    path = output_folder(folder, *_verilog_files(design))
+    return _write_verilog(design, design.export(), path)
 
 
 def _cosimulate(design: Design, exported: Verilog, simulator: Simulator, beats: int | None, folder: Path) -> Result:
@@ -67,9 +82,12 @@ def _cosimulate(design: Design, exported: Verilog, simulator: Simulator, beats: 
         simulator,
         design.seed,
     )
-    verdict = bench.run(beats, waveform=folder / f"{exported.top}.vcd")
-    if verdict.waveform:
-        verdict.message = f"{verdict.message}\nWaveform: {verdict.waveform}"
+    with scratch() as work:
+        verdict = bench.run(beats, waveform=work / "failure.vcd")
+        if verdict.waveform:
+            names = (folder / f"{exported.top}{f'_{n}' if n else ''}.vcd" for n in itertools.count())
+            copy_file(Path(verdict.waveform), waveform := next(filter(is_replaceable, names)))
+            verdict.waveform, verdict.message = str(waveform), f"{verdict.message}\nWaveform: {waveform}"
     version = tools.version(tools.VERILATOR if simulator == "verilator" else tools.ICARUS)
     return {"ok": verdict.fault is None, **asdict(verdict), "version": version}
 
@@ -97,17 +115,14 @@ def cosim(
 
 
 def _refuse_if_far_too_large(design: Design) -> None:
-    """Synthesis would take very long to say so. So divided, the prediction is a lower bound on any family."""
     design.block.check_fit(design.params, design.part)
-    predicted = cost.predict(design.block.rtl(design.params))
-    if synthesis.excess(Resources(predicted.luts / 3, predicted.ffs / 2, 0, predicted.brams / 2), design.part):
-        raise InputError(f"by the cost model, {synthesis.excess(replace(predicted, dsps=0), design.part)}.")
+    cost.refuse_if_far_too_large(design.block.rtl(design.params), design.part)
 
 
 def _synthesise(design: Design, exported: Verilog, folder: Path) -> Result:
     done = synthesis.synthesise(exported, design.part, design.clock_mhz)
     for source in done.logs:
-        write_text(folder / source.name, f"{MARK} {__version__}\n{source.read_text(errors='replace')}", MARK)
+        write_log(source, folder / source.name)
     message = synthesis.excess(done.used, design.part)
     if done.fmax_mhz is not None and done.fmax_mhz < design.clock_mhz:
         message = f"it reaches {done.fmax_mhz:g} MHz, short of target.clock_mhz = {design.clock_mhz:g}"
@@ -129,7 +144,7 @@ def synth(design: Design, folder: Folder) -> Result:
     path = output_folder(folder, f"{design.name}.v", "yosys.log", "nextpnr.log")
     _refuse_if_far_too_large(design)
     exported = design.export()
-    _write_verilog(exported, path)
+    write_text(path / f"{design.name}.v", exported.text)
     return _synthesise(design, exported, path)
 
 
@@ -141,7 +156,7 @@ def build(design: Design, folder: Folder) -> Result:
     from fxmodem.report import render
 
     design.block.require_rtl()
-    path = output_folder(folder, f"{design.name}.v", "yosys.log", "nextpnr.log", "report.html", "build.json")
+    path = output_folder(folder, *_verilog_files(design), "yosys.log", "nextpnr.log", "report.html", "build.json")
     design.block.check_fit(design.params, design.part)
     for tool in (tools.YOSYS, tools.VERILATOR, tools.COMPILER, tools.MAKE, tools.PERL):
         tools.version(tool)
@@ -150,7 +165,7 @@ def build(design: Design, folder: Folder) -> Result:
     if steps["explore"]["ok"]:
         _refuse_if_far_too_large(chosen)
         exported = chosen.export()
-        steps["verilog"] = _write_verilog(exported, path)
+        steps["verilog"] = _write_verilog(chosen, exported, path)
         steps["cosim"] = _cosimulate(chosen, exported, "verilator", None, path)
         steps["synth"] = _synthesise(chosen, exported, path)
     failures = [f"{name}: {step['message']}" for name, step in steps.items() if step and not step["ok"]]
@@ -161,7 +176,7 @@ def build(design: Design, folder: Folder) -> Result:
         "report": str(path / "report.html"),
     }
     log.info("Writing the report")
-    write_text(path / "report.html", render(chosen, result), MARK)
+    write_text(path / "report.html", render(chosen, result))
     stored = {"comment": f"{MARK} {__version__}", "version": RESULT_VERSION, **result}
-    write_text(path / "build.json", json.dumps(stored, indent=2) + "\n", MARK)
+    write_text(path / "build.json", json.dumps(stored, indent=2) + "\n")
     return result

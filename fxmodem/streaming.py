@@ -1,5 +1,6 @@
 """Puts a recording through a block, in bounded memory."""
 
+import contextlib
 import logging
 import math
 import os
@@ -7,13 +8,15 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, pairwise
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from fxmodem.design import Design
+from fxmodem.files.atomic import check_replaceable
 from fxmodem.files.output import column_name, output_files, write_output
 from fxmodem.files.recording import Recording, open_recording
+from fxmodem.fixed.core.params import Model
 from fxmodem.fixed.core.port import Port, beat_count
 from fxmodem.models.arrays import Beats, BlockCutter
 from fxmodem.models.errors import InputError, choose
@@ -22,7 +25,9 @@ from fxmodem.sim.compare import compare
 
 log = logging.getLogger(__name__)
 
-ModelName = Literal["float", "fixed", "rtl"]
+ModelName = Literal["float", "fixed", "rtl", "board"]
+SIMULATED = "simulated"
+_SIMULATED_DIVISOR = 12  # as on the iCEBreaker
 _LARGEST = 1e15  # an eighth-order estimate squares the eighth power, and that must stay finite
 
 
@@ -40,19 +45,36 @@ def _measured_gain(recording: Recording, level: float) -> float:
     return level / rms
 
 
-class _Run:
-    def __init__(self, design: Design, recording: Recording, model: ModelName, gain: float) -> None:
-        self._design, self._recording, self._gain = design, recording, gain
-        self._float = design.block.float_model(design.params) if model == "float" else None
-        # The bit-true model runs beside the RTL too: it counts the saturations, and checks every beat.
-        self._fixed = design.block.fixed_model(design.params)
-        self._rtl = None
-        if model == "rtl":
+@contextlib.contextmanager
+def _hardware(design: Design, model: ModelName, port: str | None) -> Iterator[Model | None]:
+    with contextlib.ExitStack() as stack:
+        if port == SIMULATED:
+            from fxmodem.sim.board import SimulatedBoard
+
+            top, text = design.export_bridge(_SIMULATED_DIVISOR)
+            log.info("Compiling with verilator")
+            port = stack.enter_context(SimulatedBoard(text, top, _SIMULATED_DIVISOR)).port
+        if port is not None:
+            from fxmodem.sim.board_link import BoardModel
+
+            yield stack.enter_context(BoardModel(port, design.params, design.identity))
+        elif model == "rtl":
             from fxmodem.sim.harness import RtlModel
 
             exported = design.export()
             log.info("Compiling with verilator")
-            self._rtl = RtlModel(exported, design.params)
+            yield RtlModel(exported, design.params)
+        else:
+            yield None
+
+
+class _Run:
+    def __init__(self, design: Design, recording: Recording, model: ModelName, gain: float, rtl: Model | None) -> None:
+        self._design, self._recording, self._gain = design, recording, gain
+        self._float = design.block.float_model(design.params) if model == "float" else None
+        # The bit-true model runs beside the RTL too: it counts the saturations, and checks every beat.
+        self._fixed = design.block.fixed_model(design.params)
+        self._rtl, self._subject = rtl, "board" if model == "board" else "RTL"
         self.samples = self.rows = self.mismatches = 0
         self._is_first = True
         self.message: str | None = None
@@ -106,7 +128,7 @@ class _Run:
             expected, outputs = outputs, self._rtl.process(codes)
             wrong, first = compare(params.output_port, expected, outputs, first_beat=self.rows)
             if first and not self.mismatches:
-                self.message = f"the RTL differs from the bit-true model at {first.describe(params.output_port)}"
+                self.message = f"the {self._subject} differs from the model at {first.describe(params.output_port)}"
             self.mismatches += wrong
         return params.output_port.decode(outputs)
 
@@ -144,12 +166,17 @@ def run(
     model: ModelName = "fixed",
     gain: float | None = None,
     input_format: str | None = None,
+    port: str | None = None,
+    force: bool = False,
 ) -> dict[str, Any]:
     """Stream the recording `source` through one version of the block, into `output`.
 
-    Without `gain`, the recording is scaled to the level that the block is designed for.
+    Without `gain`, the recording is scaled to the level that the block is designed for. `port` is the board's.
+    With `force`, the output may replace a file that fxmodem did not write.
     """
-    choose("model", model, ("float", "fixed", "rtl"))
+    choose("model", model, get_args(ModelName))
+    if (model == "board") != (port is not None):
+        raise InputError(f"--model board and --port go together. Give both, with a serial port or {SIMULATED}.")
     if gain is not None and not (math.isfinite(gain) and gain):
         raise InputError(f"--gain is {gain}; give a finite number other than 0.")
     params, files = design.params, output_files(Path(output))
@@ -157,12 +184,15 @@ def run(
     for file in files:
         if file.exists() and any(each.exists() and file.samefile(each) for each in (Path(source), recording.path)):
             raise InputError(f"{file}: is the input, which the output would replace. Choose another with -o.")
+        if not force:
+            check_replaceable(file, "Choose another with -o, or replace it with --force.")
     if gain is None:
         level = design.block.input_level(params)
         gain = 1.0 if level is None else _measured_gain(recording, level)
-    state = _Run(design, recording, model, gain)
     rate = recording.sample_rate and recording.sample_rate * params.group[1] / params.group[0] / params.samples_a_beat
-    write_output(Path(output), Port(*params.output_port.data_fields), state, rate)
+    with _hardware(design, model, port) as rtl:
+        state = _Run(design, recording, model, gain, rtl)
+        write_output(Path(output), Port(*params.output_port.data_fields), state, rate)
     return {
         "ok": not state.mismatches,
         "message": state.message,

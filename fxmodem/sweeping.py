@@ -6,7 +6,6 @@ from typing import Any
 
 from fxmodem import __version__
 from fxmodem.files.atomic import MARK, Folder, output_folder, write_text
-from fxmodem.models.errors import InputError
 from fxmodem.sim import workers as pools
 from fxmodem.studies import journal, results
 from fxmodem.studies.engine import Engine
@@ -22,11 +21,8 @@ def sweep(study: Study, folder: Folder, scheduler: str | None = None, workers: i
     """Simulate what `folder` does not yet hold of `study`, on local `workers` or those of a Dask `scheduler`."""
     from fxmodem.report import render_sweep
 
-    path = output_folder(folder, *_FILES[1:])
+    path = output_folder(folder, *_FILES)
     table, stored, report = (path / name for name in _FILES)
-    # A table has no place for the mark, so the journal beside it vouches for it.
-    if table.exists() and not (path / journal.NAME).exists() and not stored.exists():
-        raise InputError(f"{table}: exists, and fxmodem did not write it. Move it, or choose another folder with -o.")
     engine = Engine(study, journal.Journal(path, {point.job.key for point in study.points}))
     if not engine.is_finished:
         with pools.start(scheduler, workers) as started:
@@ -42,10 +38,8 @@ def sweep(study: Study, folder: Folder, scheduler: str | None = None, workers: i
     result |= {"points": points, "losses": losses}
     log.info("Writing the report")
     write_text(
-        stored,
-        json.dumps({"comment": f"{MARK} {__version__}", "version": RESULT_VERSION, **result}, indent=2) + "\n",
-        MARK,
+        stored, json.dumps({"comment": f"{MARK} {__version__}", "version": RESULT_VERSION, **result}, indent=2) + "\n"
     )
     write_text(table, results.as_csv(points))
-    write_text(report, render_sweep(study, result), MARK)
+    write_text(report, render_sweep(study, result))
     return result | {"files": [str(table), str(stored)], "report": str(report)}

@@ -5,7 +5,6 @@ from amaranth.hdl import Cat, Module
 from fxmodem.fixed.adc import AdcParams
 from fxmodem.hdl.core.pipeline import Pipeline
 from fxmodem.hdl.core.stream import StreamComponent, complex_of, drive_output
-from fxmodem.hdl.core.value import FixedValue
 
 
 class Adc(StreamComponent):
@@ -20,9 +19,9 @@ class Adc(StreamComponent):
         output = params.formats["output"]
         pipe = Pipeline(datapath, self.i.valid)
         pipe.stage(sample=complex_of(self.i.payload.sample, params.formats["input"]))
-        pipe.stage(product=pipe["sample"] * FixedValue.constant(params.gain))
+        pipe.stage(product=pipe["sample"] * self.controls["gain"])
         pipe.stage(rounded=pipe["product"].round(output.fraction, params.rounding))
-        pipe.stage(limited=pipe["rounded"].cast(output, overflow=params.overflow))
+        pipe.stage(limited=self.limit(datapath, "output", pipe.valid, pipe["rounded"], output, params.overflow))
         payload = Cat(pipe["limited"].real.raw, pipe["limited"].imag.raw)
         m.d.comb += self.i.ready.eq(drive_output(m, self.o, datapath, pipe.valid, payload))
         return m

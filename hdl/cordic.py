@@ -4,7 +4,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 
 from fxmodem.fixed.cordic import CordicParams
 from fxmodem.hdl.core.pipeline import Pipeline
-from fxmodem.hdl.core.stream import StreamComponent, complex_of, drive_output
+from fxmodem.hdl.core.stream import StreamComponent, complex_of, count_overflows, drive_output
 from fxmodem.hdl.core.value import ComplexValue, FixedValue
 from fxmodem.hdl.microrotation import CordicCore
 
@@ -14,7 +14,9 @@ def datapath_latency(params: CordicParams) -> int:
     return core + params.compensate + 2
 
 
-def add_datapath(m: Module, params: CordicParams, valid: Value, beat: Value, tag: Value) -> tuple[Pipeline, Value]:
+def add_datapath(
+    m: Module, params: CordicParams, valid: Value, beat: Value, tag: Value, counter: Signal | None = None
+) -> tuple[Pipeline, Value]:
     """Build the block without back-pressure in `m`.
 
     Returns a pipeline that holds the output `payload` and the `tag`, and the core's ready signal.
@@ -41,6 +43,7 @@ def add_datapath(m: Module, params: CordicParams, valid: Value, beat: Value, tag
         pipe.stage(result=pipe["result"] * FixedValue.constant(params.compensation), **angle)
         angle = {}
     pipe.stage(result=pipe["result"].round(formats["output"].fraction), **angle)
+    count_overflows(m, counter, pipe.valid, [part.overflows(formats["output"]) for part in pipe["result"].parts])
     result = pipe["result"].cast(formats["output"], overflow="saturate" if params.can_saturate else "wrap")
     if params.vectoring:
         pipe.stage(payload=Cat(result.raw, Mux(pipe["nonzero"], pipe["angle"].as_unsigned(), 0)))
@@ -62,6 +65,8 @@ class Cordic(StreamComponent):
 
     def elaborate(self, platform: object) -> Module:
         m, datapath = Module(), Module()
-        pipe, core_ready = add_datapath(datapath, self.params, self.i.valid, self.i.payload, tag=Signal(0))
+        pipe, core_ready = add_datapath(
+            datapath, self.params, self.i.valid, self.i.payload, Signal(0), self.counters.get("output")
+        )
         m.d.comb += self.i.ready.eq(drive_output(m, self.o, datapath, pipe.valid, pipe["payload"]) & core_ready)
         return m

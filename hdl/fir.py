@@ -8,8 +8,8 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from fxmodem.fixed.fir import FirParams
 from fxmodem.hdl.core.memory import multiplex, wrapping_increment
 from fxmodem.hdl.core.pipeline import Pipeline, register, wire
-from fxmodem.hdl.core.reload import Coefficients, Writes
-from fxmodem.hdl.core.stream import StreamComponent, drive_output
+from fxmodem.hdl.core.reload import Coefficients, ReloadGate, Writes, load_tables
+from fxmodem.hdl.core.stream import StreamComponent, count_overflows, drive_output
 from fxmodem.hdl.core.value import FixedValue, multiply, resize, shape_of
 
 
@@ -18,7 +18,7 @@ class Fir(StreamComponent):
 
     On a clock, every lane multiplies one sample of the delay line by one coefficient; a tree adds the
     lanes, and an accumulator the clocks that make up an output. Fields after the samples ride along.
-    `writes`, if given, change the taps.
+    `writes` change the taps of a filter that has no reload port of its own.
     """
 
     def __init__(self, params: FirParams, writes: Writes | None = None) -> None:
@@ -36,7 +36,9 @@ class Fir(StreamComponent):
 
     def elaborate(self, platform: object) -> Module:
         m, datapath, params = Module(), Module(), self.params
-        pipe, ready, weights = self._issue(datapath, Coefficients(m, "tap", params.coefficients, self._writes))
+        may_take, writes = self._reload(m) if params.tables else (Const(1), self._writes)
+        taps = Coefficients(m, "tap", params.coefficients, writes)
+        pipe, ready, weights = self._issue(datapath, self.i.valid & may_take, taps)
         terms = self._products(pipe, weights)
         while True:
             pipe.stage(**{f"{part}_{n}": self._narrowed(term) for part in terms for n, term in enumerate(terms[part])})
@@ -64,9 +66,17 @@ class Fir(StreamComponent):
             riders=register(datapath, pipe["riders"], "riders"),
         )
         tail.stage(**{part: total.round(output.fraction, "half_even") for part, total in totals.items()})
+        flags = [tail[part].overflows(output) for part in totals]
+        count_overflows(datapath, self.counters.get("output"), tail.valid, flags)
         tail.stage(limited=Cat(*(tail[part].cast(output).raw for part in totals), tail["riders"]))
-        m.d.comb += self.i.ready.eq(drive_output(m, self.o, datapath, tail.valid, tail["limited"]) & ready)
+        m.d.comb += self.i.ready.eq(drive_output(m, self.o, datapath, tail.valid, tail["limited"]) & ready & may_take)
         return m
+
+    def _reload(self, m: Module) -> tuple[Value, Writes]:
+        gate = ReloadGate(m, self, self.params, self.o.valid, self.latency + round(1 / self.samples_per_clock))
+        writes, done = load_tables(m, self, self.params.tables, gate.loading)
+        m.d.comb += gate.done.eq(done)
+        return gate.may_take, writes["taps"]
 
     def _narrowed(self, term: Value) -> Value:
         """No part of a sum needs more bits than the whole."""
@@ -76,7 +86,7 @@ class Fir(StreamComponent):
     def _parts(self) -> list[str]:
         return [f"{part}{n}" for n in range(self.params.filters) for part in "iq"[: 1 + self.params.gives_complex]]
 
-    def _issue(self, m: Module, taps: Coefficients) -> tuple[Pipeline, Value, list[list[Value]]]:
+    def _issue(self, m: Module, offered: Value, taps: Coefficients) -> tuple[Pipeline, Value, list[list[Value]]]:
         """A pipeline that holds each lane's sample, whether an input can be taken, and each lane's coefficient."""
         params, fold = self.params, self.params.fold
         busy = Signal()
@@ -101,8 +111,8 @@ class Fir(StreamComponent):
             Signal(len(incoming), name=f"line_{n}") for n in range((params.taps_a_phase - 1) * params.decimation + 1)
         ]
         with m.If(ready):
-            m.d.sync += busy.eq(self.i.valid)
-            with m.If(self.i.valid):
+            m.d.sync += busy.eq(offered)
+            with m.If(offered):
                 m.d.sync += [later.eq(earlier) for later, earlier in zip(line, [*newest_first, *line], strict=False)]
                 m.d.sync += riders.eq(others)
 

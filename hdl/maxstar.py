@@ -54,6 +54,6 @@ class Maxstar(StreamComponent):
         pipe.stage(larger=Mux(pipe["difference"].raw[-1], pipe["b"], pipe["a"]), gap=abs(pipe["difference"]).raw)
         pipe.stage(correction=correction(datapath, params.table.tolist(), pipe["gap"]))
         pipe.stage(exact=FixedValue.of(pipe["larger"] + pipe["correction"], params.exact))
-        pipe.stage(output=pipe["exact"].cast(params.formats["output"]))
+        pipe.stage(output=self.limit(datapath, "output", pipe.valid, pipe["exact"], params.formats["output"]))
         m.d.comb += self.i.ready.eq(drive_output(m, self.o, datapath, pipe.valid, pipe["output"].raw))
         return m

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from fxmodem.models.arrays import Beats, BlockCutter
 
 _MOST_DIRECT_TAPS = 96
+_FLOOR = 1e-5  # of the highest power gain; what lies below it is not restored
 
 
 def _convolve(samples: NDArray[Any], taps: NDArray[Any]) -> NDArray[Any]:
@@ -42,3 +43,17 @@ class Fir:
         extended = np.concatenate([self._history, spaced])
         self._history = extended[len(spaced) :].copy()
         return {"sample": _convolve(extended, self._taps)[self._decimation - 1 :: self._decimation]}
+
+
+def source_of(outputs: NDArray[Any], taps: NDArray[Any], decimation: int = 1, interpolation: int = 1) -> NDArray[Any]:
+    """The weakest input whose filtered form is nearest to `outputs`, both taken as periodic."""
+    outputs = outputs[: len(outputs) // interpolation * interpolation]
+    size, phases = len(outputs) * decimation, decimation * interpolation
+    placed = np.zeros(size, np.complex128)
+    np.add.at(placed, (np.arange(len(taps)) - decimation + 1) % size, taps)
+    response = np.fft.fft(placed).reshape(phases, -1)
+    power = np.sum(abs(response) ** 2, axis=0)
+    weights, spectrum = response.conj() / (power + _FLOOR * power.max()), np.fft.fft(outputs)
+    if interpolation > 1:
+        return np.fft.ifft(np.sum(weights * spectrum.reshape(phases, -1), axis=0))
+    return np.fft.ifft((decimation * weights * spectrum).ravel())

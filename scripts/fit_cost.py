@@ -10,7 +10,7 @@ from collections import defaultdict
 import numpy as np
 from scipy.optimize import nnls
 
-from fxmodem.blocks import CATALOGUE
+from fxmodem.blocks.catalogue import CATALOGUE
 from fxmodem.fixed import InputError
 from fxmodem.hdl.toolchain import cost
 from fxmodem.hdl.toolchain.inventory import take_inventory

@@ -14,10 +14,19 @@ from typing import Any, ClassVar
 import cocotb
 from cocotb.clock import Clock
 from cocotb.triggers import RisingEdge
-from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
+from cocotbext.axi import (
+    AxiLiteBus,
+    AxiLiteMaster,
+    AxiResp,
+    AxiStreamBus,
+    AxiStreamFrame,
+    AxiStreamSink,
+    AxiStreamSource,
+)
 
 CLOCK_NS = 10
 _HEARTBEAT_CLOCKS = 256
+_BUS_CLOCKS = 1024
 
 
 class _FaultError(Exception):
@@ -48,6 +57,11 @@ class _Bench:
         self.is_framed = "s_axis_tlast" in plan["ports"]
         if "s_axis_reload_tvalid" in plan["ports"]:
             dut.s_axis_reload_tvalid.value = 0
+        if "s_axil_awvalid" in plan["ports"]:
+            self.registers = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), dut.clk, dut.rst)
+            rng, writer, reader = random.Random(0), self.registers.write_if, self.registers.read_if
+            for channel in (writer.aw_channel, writer.w_channel, writer.b_channel, reader.ar_channel, reader.r_channel):
+                channel.set_pause_generator(_random_pauses(rng, [0.0, 0.0, 0.5]))
 
     async def tick(self) -> None:
         await self.edge
@@ -62,6 +76,27 @@ class _Bench:
             await self.tick()
         self.dut.rst.value = 0
         self.sink.clear()
+
+    async def access(self, address: int, word: int | None = None) -> int:
+        """Write `word` to a register, or read it."""
+        port = self.registers
+        task = cocotb.start_soon(
+            port.read(address, 4) if word is None else port.write(address, word.to_bytes(4, "little"))
+        )
+        for _ in range(_BUS_CLOCKS):
+            await self.tick()
+            if task.done():
+                break
+        if not task.done() or task.result().resp != AxiResp.OKAY:
+            raise _FaultError("registers", f"address {address:#x} gave {'an error' if task.done() else 'no answer'}")
+        return int.from_bytes(task.result().data, "little") if word is None else 0
+
+    async def write_registers(self, writes: list[tuple[int, int | None]]) -> None:
+        for address, word in writes:
+            start = self.clock
+            while await self.access(address, word):
+                if self.clock > start + self.plan["patience"] + _BUS_CLOCKS:
+                    raise _FaultError("registers", f"address {address:#x} stayed busy")
 
     def check_known(self) -> None:
         dut = self.dut
@@ -164,8 +199,11 @@ async def play_plan(dut: Any) -> None:
         Clock(dut.clk, CLOCK_NS, "ns").start(start_high=False)
         for index, scenario in enumerate(plan["scenarios"]):
             await bench.reset(1 if index else 2)
-            observed["scenarios"].append({"taken": [], "given": [], "words": [], "reloaded_after": []})
-            await bench.play(scenario, observed["scenarios"][-1])
+            seen: dict[str, Any] = {"taken": [], "given": [], "words": [], "reloaded_after": [], "read": []}
+            observed["scenarios"].append(seen)
+            await bench.write_registers(scenario["writes"])
+            await bench.play(scenario, seen)
+            seen["read"] = [await bench.access(address) for address in scenario["reads"]]
         observed["finished"] = True
     except _FaultError as fault:
         observed["fault"] = fault.args

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from fxmodem.fixed.core.params import Model, Params
-from fxmodem.fixed.core.port import beat_count, open_beats
+from fxmodem.fixed.core.due import Due
+from fxmodem.fixed.core.params import BitTrueModel, Params
+from fxmodem.fixed.core.port import beat_count
 from fxmodem.hdl.toolchain.cache import scratch
 from fxmodem.hdl.toolchain.tools import ToolError, ToolTimeoutError
-from fxmodem.hdl.toolchain.verilog import Verilog, ports_of
+from fxmodem.hdl.toolchain.verilog import Verilog
 from fxmodem.models.arrays import Beats
-from fxmodem.sim import scenarios, simulators
+from fxmodem.sim import register_check, scenarios, simulators
 from fxmodem.sim.compare import Mismatch, compare
 from fxmodem.sim.harness import RtlModel, patience
 from fxmodem.sim.scenarios import Scenario, Stimulus
@@ -30,7 +31,7 @@ BULK_CLOCKS = 1 << 21
 class Verdict:
     """`fault` is the kind of the first failure, or None. `beats` counts output beats compared.
 
-    `clocks` counts those simulated under cocotb.
+    `clocks` counts those simulated under cocotb, and `toggle_coverage` is the share of rises and falls seen in them.
     """
 
     simulator: str
@@ -38,6 +39,7 @@ class Verdict:
     input_beats: int = 0
     mismatches: int = 0
     clocks: int = 0
+    toggle_coverage: float | None = None
     latency: int | None = None
     samples_per_clock: float | None = None
     scenarios: list[dict[str, Any]] = field(default_factory=list)
@@ -53,7 +55,7 @@ class Cosimulation:
 
     verilog: Verilog
     params: Params
-    model: Callable[[], Model]
+    model: Callable[[], BitTrueModel]
     stimulus: Stimulus
     simulator: Simulator = "verilator"
     seed: int = 1
@@ -72,7 +74,10 @@ class Cosimulation:
             else scenarios.default_length(group, self.verilog.samples_per_clock)
         )
         planned = scenarios.bench_scenarios(self.params, self.stimulus, count + self.params.lag, rng)
+        if self.verilog.registers:
+            planned.append(scenarios.register_scenario(self.params, self.stimulus, count + self.params.lag, rng))
         if observed := self._play(planned):
+            verdict.toggle_coverage = observed.get("toggle_coverage")
             self._judge(planned, observed)
         if not verdict.fault and self.simulator == "verilator" and bulk_clocks:
             self._run_bulk(round(bulk_clocks * self.verilog.samples_per_clock), rng)
@@ -87,18 +92,19 @@ class Cosimulation:
     def _plan(self, planned: Sequence[Scenario], stop_at: float) -> dict[str, Any]:
         params, inputs = self.params, self.params.input_port
         return {
-            "ports": {"clk": 1, "rst": 1, **{name: member.shape for name, member in ports_of(params).items()}},
+            "ports": {name: wire.width for name, wire in self.verilog.ports.items()},
             "patience": patience(self.verilog, self.params),
             "quiet": self.params.group[0] + min(self.verilog.latency, 1000) + 20,
             "backed_up": round(1 / self.verilog.samples_per_clock) + 8,
             "stop_at": stop_at,
             "scenarios": [
                 {
-                    **{name: value for name, value in vars(scenario).items() if name != "inputs"},
+                    **{name: value for name, value in vars(scenario).items() if name not in ("inputs", "written")},
+                    **register_check.plan(self.verilog.registers, params, scenario),
                     "reloads": [params.reload_words(tables).tolist() for tables in scenario.reloads],
                     "seed": f"{self.seed} {scenario.name}",
                     "words": [int.from_bytes(row.tobytes(), "little") for row in inputs.pack(scenario.inputs)],
-                    "outputs": params.output_count(beat_count(scenario.inputs), open_beats(scenario.inputs)),
+                    "outputs": Due(params).after(scenario.inputs),
                 }
                 for scenario in planned
             ],
@@ -125,9 +131,7 @@ class Cosimulation:
                 self._fail("incomplete", str(error))
                 return None
             if waveform:
-                waveform.parent.mkdir(parents=True, exist_ok=True)
-                partial = shutil.move(folder / simulators.WAVEFORM, waveform.with_name(f".{waveform.name}.partial"))
-                self._verdict.waveform = str(Path(partial).replace(waveform))
+                self._verdict.waveform = str(shutil.move(folder / simulators.WAVEFORM, waveform))
             return observed
 
     def _count(self, name: str, inputs: int, expected: Beats, actual: Beats) -> Mismatch | None:
@@ -150,17 +154,22 @@ class Cosimulation:
         for index, (scenario, seen) in enumerate(zip(planned, played, strict=False)):
             octets = b"".join(word.to_bytes(port.size, "little") for word in seen["words"])
             actual = port.unpack(np.frombuffer(octets, np.uint8).reshape(-1, port.size))
-            expected = scenario.expected(self.model(), seen["reloaded_after"])
+            expected = scenario.expected(model := self.model(), seen["reloaded_after"])
             if first := self._count(scenario.name, len(seen["taken"]), expected, actual):
                 self._replay = planned[: index + 1], seen["given"][first.beat] + 2
+            registers = self.verilog.registers
+            if wrong := register_check.first_difference(registers, self.params, scenario, seen, model.overflows):
+                self._fail("registers", wrong)
         if observed["fault"] and not self._verdict.fault:
             fault, message = observed["fault"]
             if fault == "ports":
                 self._fail(fault, f"the ports differ: {message}. Give the design that this Verilog was made from")
             else:
-                what = {"hung": "the design hung", "unknown": "an output is X or Z"}.get(
-                    fault, "the stream rules are broken"
-                )
+                what = {
+                    "hung": "the design hung",
+                    "unknown": "an output is X or Z",
+                    "registers": "AXI4-Lite failed",
+                }.get(fault, "the stream rules are broken")
                 self._fail(
                     fault,
                     f'{what} in "{planned[len(played) - 1].name}", clock {observed["clocks"]}: {message}',
@@ -171,9 +180,9 @@ class Cosimulation:
 
     def _judge_timing(self, taken: list[int], given: list[int]) -> None:
         verdict, verilog, group = self._verdict, self.verilog, self.params.group[0]
-        verdict.latency = given[0] - taken[group - 1 + self.params.lag]
+        verdict.latency = given[0] - taken[self.params.first_need - 1]
         verdict.samples_per_clock = (len(taken) - group) / (taken[-1] - taken[group - 1])
-        if verdict.latency != verilog.latency:
+        if verdict.latency < verilog.latency or (verdict.latency > verilog.latency and not verilog.queues):
             self._fail("timing", f"the latency is {verdict.latency} clocks where the design states {verilog.latency}")
         if verdict.samples_per_clock < verilog.samples_per_clock * (1 - 1e-9):
             measured, stated = verdict.samples_per_clock, verilog.samples_per_clock

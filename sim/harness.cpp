@@ -1,6 +1,6 @@
 // Streams beats through a Verilated block at full rate. Python calls it through ctypes.
 // IN_BYTES and OUT_BYTES are the sizes of tdata; the host is little-endian, like the beats.
-// If FRAMED is 1, a beat has one more byte, for tlast. RELOADS says whether there is a reload port.
+// If FRAMED is 1, a beat has one more byte, for tlast. RELOADS and REGISTERS say which other ports there are.
 #include <cstdint>
 #include <cstring>
 
@@ -40,6 +40,9 @@ EXPORT void harness_reset(void* harness) {
     top.m_axis_tready = 1;
 #if RELOADS
     top.s_axis_reload_tvalid = 0;
+#endif
+#if REGISTERS
+    top.s_axil_awvalid = top.s_axil_wvalid = top.s_axil_arvalid = 0;
 #endif
     for (int half_clock = 0; half_clock < 8; ++half_clock) {
         top.rst = half_clock < 4;

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fxmodem.fixed.core.due import Due
 from fxmodem.fixed.core.params import Params
-from fxmodem.fixed.core.port import beat_count, open_beats
 from fxmodem.hdl.toolchain.tools import ToolError
 from fxmodem.hdl.toolchain.verilog import Verilog
 from fxmodem.models.arrays import Beats
-from fxmodem.sim.verilator import compile_model
+from fxmodem.sim.verilator import load_library
 
 
 def patience(verilog: Verilog, params: Params) -> int:
@@ -27,10 +27,8 @@ class RtlModel:
         self.clocks = 0
         sizes = f"-DIN_BYTES={params.input_port.data_size} -DOUT_BYTES={params.output_port.data_size}"
         sizes += f" -DFRAMED={params.input_port.is_framed:d} -DRELOADS={bool(params.tables):d}"
-        flags = ["-O3", "--x-assign", "fast", "--x-initial", "fast", "-CFLAGS", sizes]
-        flags += ["-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared"]
-        binary = compile_model(verilog.logic, verilog.top, Path(__file__).with_suffix(".cpp"), flags, "-O2")
-        library = ctypes.CDLL(str(binary))
+        sizes += f" -DREGISTERS={bool(verilog.registers):d}"
+        library = load_library(verilog.logic, verilog.top, Path(__file__).with_suffix(".cpp"), "-CFLAGS", sizes)
         pointer, count = ctypes.c_void_p, ctypes.c_int64
         library.harness_open.restype = pointer
         library.harness_close.argtypes = [pointer]
@@ -44,14 +42,11 @@ class RtlModel:
     def reset(self) -> None:
         """Pulse `rst` and start a new stream."""
         self._library.harness_reset(self._handle)
-        self._inputs = self._open = 0
+        self._due = Due(self._params)
 
     def process(self, beats: Beats) -> Beats:
         params = self._params
-        given = params.output_count(self._inputs, self._open)
-        self._inputs, self._open = self._inputs + beat_count(beats), open_beats(beats, self._open)
-        sent = params.input_port.pack(beats)
-        due = params.output_count(self._inputs, self._open) - given
+        sent, due = params.input_port.pack(beats), self._due.after(beats)
         received = np.empty((due, params.output_port.size), np.uint8)
         clocks = self._library.harness_stream(
             self._handle, sent.ctypes.data, len(sent), received.ctypes.data, due, self._patience

@@ -37,6 +37,8 @@ class Trial:
 
     inputs: Beats
     truth: NDArray[Any]
+    inner: "Trial | None" = None
+    """In a chain, the trial of the stage that judges it."""
 
 
 class Subject(Protocol, Generic[_Params]):

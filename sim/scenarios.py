@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fxmodem.fixed.core.params import Params
+from fxmodem.fixed.core.params import Params, Table
 from fxmodem.fixed.core.port import beat_count
 from fxmodem.models.arrays import Beats, Codes
 from fxmodem.models.frames import joined
@@ -31,10 +31,16 @@ class Scenario:
     cut_by_reset: bool = False
     reloads: tuple[Mapping[str, Codes], ...] = ()
     """Sets of tables that are offered one after another, once the first beat has been taken."""
+    written: Mapping[str, Codes] | None = None
+    """The tables and controls that go in by the registers before the first beat. All are read after the last."""
 
     def expected(self, model: Any, reloaded_after: Sequence[int] = ()) -> Beats:
         """The model's output, if each set's last word was taken after so many input beats."""
         pieces = []
+        if tables := {name: codes for name, codes in (self.written or {}).items() if codes.ndim}:
+            model.reload(tables)
+        for name in set(self.written or ()) - set(tables):
+            model.adjust(name, int((self.written or {})[name]))
         for index, (start, stop) in enumerate(pairwise([0, *reloaded_after, beat_count(self.inputs)])):
             if index:
                 model.reload(self.reloads[index - 1])
@@ -91,6 +97,23 @@ def default_length(group: int, samples_per_clock: float) -> int:
     return group * max(min(max(round(2000 * samples_per_clock**0.5) // group, 16), 65536 // group), 2)
 
 
+def golden_input(params: Params, stimulus: Stimulus, count: int, rng: np.random.Generator) -> Beats:
+    """Typical input and then extreme codes, about `count` beats of each, as two frames."""
+    typical = _framed(typical_codes(params, stimulus, -(-count // params.group[0]) * params.group[0], rng), [-1])
+    return joined(typical, _framed(extreme_codes(params, typical, rng), [-1]))
+
+
+def _random_codes(tables: Iterable[Table], rng: np.random.Generator) -> dict[str, Codes]:
+    ranges = {table.name: (table.initial.format, table.initial.codes.shape) for table in tables}
+    return {name: rng.integers(f.min_code, f.max_code + 1, shape) for name, (f, shape) in ranges.items()}
+
+
+def register_scenario(params: Params, stimulus: Stimulus, count: int, rng: np.random.Generator) -> Scenario:
+    beats = _framed(extreme_codes(params, typical_codes(params, stimulus, count, rng), rng), [-1])
+    written = _random_codes(params.tables + params.controls, rng)
+    return Scenario("registers", beats, (0.0, 0.1), (0.0, 0.3), written=written)
+
+
 def bench_scenarios(params: Params, stimulus: Stimulus, count: int, rng: np.random.Generator) -> list[Scenario]:
     def typical(*ends: int, length: int = count) -> Beats:
         return _framed(typical_codes(params, stimulus, length, rng), ends)
@@ -106,13 +129,9 @@ def bench_scenarios(params: Params, stimulus: Stimulus, count: int, rng: np.rand
         Scenario("random stalls after a reset", typical(anywhere[1], -1), _SOURCE_PAUSES, _SINK_PAUSES),
     ]
     if params.tables:
-        ranges = {table.name: (table.initial.format, table.initial.codes.shape) for table in params.tables}
         # Without frames the stream goes on meanwhile, and a second set goes into the bank that the first freed.
         sets, words = (1, 0) if params.input_port.is_framed else (2, sum(t.initial.codes.size for t in params.tables))
-        reloads = tuple(
-            {name: rng.integers(f.min_code, f.max_code + 1, shape) for name, (f, shape) in ranges.items()}
-            for _ in range(sets)
-        )
+        reloads = tuple(_random_codes(params.tables, rng) for _ in range(sets))
         beats = typical(anywhere[2], -1, length=count + 3 * words)
         # Last, as a reset does not bring the old tables back.
         planned.append(Scenario("reload", beats, (0.0, 0.1), (0.0, 0.3), reloads=reloads))

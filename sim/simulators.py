@@ -22,7 +22,7 @@ SILENCE_SECONDS = 60.0
 def compile_bench(simulator: Simulator, text: str, top: str, folder: Path, waves: bool) -> list[str]:
     """Compile the Verilog `text`, and return the command that runs the bench on it in `folder`."""
     if simulator == "verilator":
-        flags = ["--vpi", "--public-flat-rw", "-LDFLAGS", "-L../cocotb -lcocotbvpi_verilator"]
+        flags = ["--vpi", "--public-flat-rw", "--coverage-toggle", "-LDFLAGS", "-L../cocotb -lcocotbvpi_verilator"]
         main, trace = config.share_dir / "lib" / "verilator" / "verilator.cpp", ["--trace"] * waves
         return [
             str(compile_model(text, top, main, flags + trace, "-O1", {"cocotb": config.libs_dir})),
@@ -61,7 +61,14 @@ def run_bench(simulator: Simulator, command: list[str], top: str, folder: Path, 
         log = (folder / f"{simulator}.log").read_text(errors="replace")
         what = "the simulation ended before the test did" if observed else "the simulator ran no test"
         raise tools.ToolError(f"{what}:\n{tools.error_lines(log)}")
-    return observed
+    return observed | {"toggle_coverage": _toggle_coverage(folder / "coverage.dat")}
+
+
+def _toggle_coverage(path: Path) -> float | None:
+    """Verilator writes a line for the rises of each named bit, and one for its falls, with their count at the end."""
+    lines = path.read_bytes().splitlines() if path.exists() else []
+    seen = [not line.endswith(b" 0") for line in lines if line.startswith(b"C ")]
+    return round(sum(seen) / len(seen), 4) if seen else None
 
 
 def libpython() -> str:

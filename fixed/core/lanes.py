@@ -74,6 +74,18 @@ def _store(_typing: Any, array: Any, _index: Any, _lanes: Any) -> Any:
     return types.none(array, types.intp, _LanesType(array.dtype)), generate
 
 
+def _prefetch(_typing: Any, array: Any, _index: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *map(_INDEX, (0, 3, 1))]
+        )
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate
+
+
 def _broadcast(_typing: Any, array: Any, _index: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         data, pair = context.make_array(array)(context, builder, values[0]).data, ir.IntType(2 * array.dtype.bitwidth)
@@ -85,6 +97,8 @@ def _broadcast(_typing: Any, array: Any, _index: Any) -> Any:
 
 load: Callable[[Words, int], Lanes] = intrinsic(_load)
 store: Callable[[Words, int, Lanes], None] = intrinsic(_store)
+prefetch: Callable[[Words, int], None] = intrinsic(_prefetch)
+"""Starts to bring that place into the cache. It may lie past the end."""
 broadcast: Callable[[Words, int], Lanes] = intrinsic(_broadcast)
 """An entry of a `doubled` table in every lane."""
 

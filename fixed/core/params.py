@@ -228,6 +228,21 @@ class Params(Settings):
         return (inputs - waiting) // self.group[0] * self.group[1]
 
     @property
+    def first_need(self) -> int:
+        """The input beats that the first output needs."""
+        return self.group[0] + self.lag
+
+    @property
+    def counted(self) -> tuple[str, ...]:
+        """The signals whose overflows the RTL counts, if the design has registers."""
+        return ()
+
+    @property
+    def controls(self) -> tuple[Table, ...]:
+        """Single numbers that a register can change at any time. The bit-true model takes them through `adjust`."""
+        return ()
+
+    @property
     def tables(self) -> tuple[Table, ...]:
         """What the reload port takes, in order. Without tables there is no such port."""
         return ()

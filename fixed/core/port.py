@@ -136,9 +136,3 @@ class Port:
 
 def beat_count(beats: Beats) -> int:
     return len(next(iter(beats.values())))
-
-
-def open_beats(beats: Beats, before: int = 0) -> int:
-    """The beats in the frame that is still open after `beats`, if it had `before` them."""
-    ends = np.flatnonzero(beats.get("last", ()))
-    return beat_count(beats) - (int(ends[-1]) + 1 if len(ends) else -before)

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from fxmodem.fixed.core.format import Format
+from fxmodem.fixed.core.params import Table
 from fxmodem.fixed.core.port import FLAG, LAST, Field, Port
 from fxmodem.fixed.fir import FirParams
 
@@ -10,7 +11,6 @@ from fxmodem.fixed.fir import FirParams
 class FrontParams(FirParams):
     """Any priors and two flags ride along with each beat. A `bank` of filters, if not 0, takes two samples a beat."""
 
-    reloadable: bool = False
     symmetric: bool = False
     bank: int = 0
     prior_bits: int = 0
@@ -39,13 +39,10 @@ class FrontParams(FirParams):
     def pairs_taps(self) -> bool:
         return self.symmetric if self.reloadable or self.bank else super().pairs_taps
 
-    @cached_property
-    def total(self) -> Format:
-        """If the taps can be reloaded, it holds the sum for any."""
-        if not self.reloadable:
-            return super().total
-        product = self.formats["input"] * self.formats["coefficient"]
-        return product.summed(len(self.ideal_taps) // self.filters * (1 + self.coefficients.is_complex))
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        """The detector reloads the taps with its own."""
+        return ()
 
     @cached_property
     def one_filter(self) -> "FrontParams":

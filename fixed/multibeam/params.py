@@ -73,6 +73,10 @@ class BeamPrecoderParams(BeamChannelParams):
     def check(self) -> None:
         _ = self.tables
 
+    @property
+    def counted(self) -> tuple[str, ...]:
+        return ("output",)
+
     def declare_ports(self) -> tuple[Port, Port]:
         return Port(Field("sample", self.grid, "complex")), Port(Field("sample", self.formats["output"], "complex"))
 

@@ -124,6 +124,10 @@ class PredistorterParams(AmplifierParams):
             raise InputError(f"formats.gain is {self.formats['gain']}, which cannot hold the gains. Try {wanted}.")
         _ = self.model
 
+    @property
+    def counted(self) -> tuple[str, ...]:
+        return ("output",)
+
     def declare_ports(self) -> tuple[Port, Port]:
         return Port(Field("sample", self.formats["input"], "complex")), Port(
             Field("sample", self.formats["output"], "complex")

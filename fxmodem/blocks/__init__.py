@@ -1,40 +1,22 @@
-"""The catalogue of blocks, by name."""
+"""What a block of your own is built from. Its RTL's parts are in `fxmodem.hdl.core`."""
 
-from typing import Any
+from fxmodem.blocks.contract import Block, Stateless
+from fxmodem.fixed.core.params import Knob, Params, Signal, Table
+from fxmodem.fixed.core.port import LAST, Field, Port
+from fxmodem.models.arrays import Beats
+from fxmodem.sim.montecarlo import Metric, Trial
 
-from fxmodem.blocks.adc import AdcBlock
-from fxmodem.blocks.contract import Block
-from fxmodem.blocks.cordic import CordicBlock
-from fxmodem.blocks.detection import BcjrBlock, DetectorBlock
-from fxmodem.blocks.fir import FirBlock
-from fxmodem.blocks.maxstar import MaxstarBlock
-from fxmodem.blocks.multibeam import BeamPrecoderBlock
-from fxmodem.blocks.multicarrier import MudBlock, SicBlock
-from fxmodem.blocks.phase import PhaseBlock
-from fxmodem.blocks.precoding import DfeBlock, ShaperBlock, ThpBlock, ThpReceiverBlock
-from fxmodem.blocks.predistortion import PredistorterBlock, SymbolPredistorterBlock
-from fxmodem.blocks.snr import SnrBlock
-from fxmodem.blocks.timing import TimingBlock
-
-_BLOCKS: list[Block[Any]] = [
-    AdcBlock(),
-    BcjrBlock(),
-    BeamPrecoderBlock(),
-    CordicBlock(),
-    DetectorBlock(),
-    DfeBlock(),
-    FirBlock(),
-    MaxstarBlock(),
-    MudBlock(),
-    PhaseBlock(),
-    PredistorterBlock(),
-    ShaperBlock(),
-    SicBlock(),
-    SnrBlock(),
-    SymbolPredistorterBlock(),
-    ThpBlock(),
-    ThpReceiverBlock(),
-    TimingBlock(),
+__all__ = [
+    "LAST",
+    "Beats",
+    "Block",
+    "Field",
+    "Knob",
+    "Metric",
+    "Params",
+    "Port",
+    "Signal",
+    "Stateless",
+    "Table",
+    "Trial",
 ]
-
-CATALOGUE = {block.name: block for block in _BLOCKS}

@@ -1,8 +1,9 @@
 """The `adc` block."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fxmodem.blocks.contract import Block, Curve, Stateless
 from fxmodem.fixed.adc import AdcModel, AdcParams
@@ -43,6 +44,9 @@ class AdcBlock(Block[AdcParams]):
 
     def score(self, params: AdcParams, trial: Trial, outputs: Beats) -> float:
         return float(np.mean(abs(outputs["sample"] / (params.ideal_gain * params.input_rms) - trial.truth) ** 2))
+
+    def undo(self, params: AdcParams, samples: NDArray[Any]) -> NDArray[Any]:
+        return samples / params.ideal_gain
 
     def input_level(self, params: AdcParams) -> float:
         return params.input_rms

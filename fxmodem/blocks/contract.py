@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fxmodem.fixed.core.params import BitTrueModel, Model, Params
 from fxmodem.hdl.toolchain.parts import Part
@@ -60,6 +61,8 @@ class Block(ABC, Generic[P]):
     follows_float: bool = True
     """Whether the bit-true output stays near float's, sample by sample."""
     has_rtl: bool = True
+    fingerprint: str = ""
+    """A hash of its source, for a block from outside fxmodem."""
 
     def prepare(self, settings: dict[str, Any]) -> dict[str, Any]:
         """A design's settings, with those that end in `_file` replaced by what their files hold."""
@@ -95,6 +98,10 @@ class Block(ABC, Generic[P]):
     @abstractmethod
     def score(self, params: P, trial: Trial, outputs: Beats) -> float:
         """A figure of one trial whose mean over trials gives the metric, such as a mean square error."""
+
+    def undo(self, params: P, samples: NDArray[Any]) -> NDArray[Any]:
+        """The input for which the far end has these outputs. With it, a chain can be judged by another stage."""
+        raise NotImplementedError
 
     def link(self, params: P) -> Link:
         """The link around the block, for sweeps and for a coded budget."""

@@ -1,8 +1,9 @@
 """The `fir` block."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fxmodem.blocks.contract import Block
 from fxmodem.fixed.fir import FirModel, FirParams
@@ -42,6 +43,10 @@ class FirBlock(Block[FirParams]):
 
     def score(self, params: FirParams, trial: Trial, outputs: Beats) -> float:
         return float(np.sum(abs(outputs["sample"] - trial.truth) ** 2) / np.sum(abs(trial.truth) ** 2))
+
+    def undo(self, params: FirParams, samples: NDArray[Any]) -> NDArray[Any]:
+        source = fir.source_of(samples, params.ideal_taps, params.decimation, params.interpolation)
+        return source if params.samples == "complex" else source.real
 
     def input_level(self, params: FirParams) -> float:
         return params.formats["input"].full_scale / 4

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fxmodem.blocks import measurements
 from fxmodem.blocks.contract import Block, Curve, Picture
@@ -85,6 +86,9 @@ class PredistorterBlock(Block[PredistorterParams]):
             error_ratio(trial.truth[_SETTLING:], params.model(outputs["sample"])[_SETTLING:], fit_gain=True)
             + _EVM_FLOOR
         )
+
+    def undo(self, params: PredistorterParams, samples: NDArray[Any]) -> NDArray[Any]:
+        return params.model(samples)
 
     def input_level(self, params: PredistorterParams) -> float:
         return 10 ** (-params.backoff_db / 20)

@@ -91,9 +91,7 @@ def _takes_design(function: _Command) -> _Command:
 @_command
 def blocks() -> Any:
     """List the blocks, with their settings and formats."""
-    from fxmodem.blocks import CATALOGUE
-
-    return [block.describe() for block in CATALOGUE.values()]
+    return fxmodem.list_blocks()
 
 
 @_command
@@ -109,7 +107,7 @@ def explore(design: "Design", folder: Path, scheduler: str | None) -> Any:
 @_takes_design
 @_folder_option
 def verilog(design: "Design", folder: Path) -> Any:
-    """Write the Verilog."""
+    """Write the Verilog, with a testbench, a core file and a constraint."""
     return fxmodem.verilog(design, folder)
 
 
@@ -146,15 +144,33 @@ def build(design: "Design", folder: Path) -> Any:
 @click.option(
     "-o", "--output", type=_PATH, metavar="OUT", help=".csv, .npy or .sigmf-meta  [default: build/BLOCK/INPUT.csv]"
 )
-@click.option("--model", type=click.Choice(["float", "fixed", "rtl"]), default="fixed", show_default=True)
+@click.option("--model", type=click.Choice(["float", "fixed", "rtl", "board"]), default="fixed", show_default=True)
 @click.option("--gain", type=float, help="Scale the input by this.  [default: to the block's level]")
 @click.option("--input-format", metavar="TYPE", help="sigmf, npy, csv, complex64 or int16.  [default: by its name]")
-def run(
-    design: "Design", source: Path, output: Path | None, model: Any, gain: float | None, input_format: str | None
-) -> Any:
+@click.option("--port", metavar="PORT", help="The board's serial port, or simulated.")
+@click.option("--force", is_flag=True, help="Replace OUT even if fxmodem did not write it.")
+def run(design: "Design", source: Path, output: Path | None, **options: Any) -> Any:
     """Put a recording through a block."""
     output = output or Path("build", design.block.name, f"{source.stem}.csv")
-    return fxmodem.run(design, source, output, model, gain, input_format)
+    return fxmodem.run(design, source, output, **options)
+
+
+@_command
+@_takes_design
+@click.option("--board", "name", required=True, metavar="NAME", help="icebreaker, ulx3s-25f, ulx3s-45f or ulx3s-85f.")
+@_folder_option
+@click.option("--program", is_flag=True, help="Load it with the board's programmer.")
+def board(design: "Design", name: str, folder: Path, program: bool) -> Any:
+    """Make a bitstream that talks to this host over a serial port."""
+    return fxmodem.board(design, name, folder, program)
+
+
+@_command
+@click.argument("name")
+@click.option("-o", "--output", "folder", type=_PATH, metavar="DIR", help="[default: NAME]")
+def new(name: str, folder: Path | None) -> Any:
+    """Start a block of your own, with its design file and tests."""
+    return fxmodem.new(name, folder)
 
 
 @_command

@@ -1,5 +1,6 @@
 """Each command's result as text for a person."""
 
+import shlex
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -52,20 +53,35 @@ def explore(result: Result) -> str:
 
 
 def verilog(result: Result) -> str:
-    return f"Verilog: {result['files'][0]} (module {result['top']}, latency {result['latency']} clocks)"
+    module = f"Verilog: {result['files'][0]} (module {result['top']}, latency {result['latency']} clocks)"
+    return f"{module}\nTestbench: {result['handover']['testbench']}"
 
 
 def cosim(result: Result) -> str:
     beats = f"{result['input_beats']} beats in, {result['beats']} compared"
+    beats += f", {result['toggle_coverage']:.1%} of toggles" if result["toggle_coverage"] else ""
     return f"Co-simulation: {result['mismatches']} mismatches under {result['simulator']} ({beats})"
 
 
+def _used(result: Result) -> str:
+    return f"{result['luts']} LUTs, {result['ffs']} flip-flops, {result['dsps']} DSPs, {result['brams']} block RAMs"
+
+
+def board(result: Result) -> str:
+    lines = [f"{result['board']}: {_used(result)}; {result['fmax_mhz']:g} MHz (it runs at {result['clock_mhz']})"]
+    lines += [f"Bitstream: {result['bitstream']} (design {result['hash']})"] * bool(result["bitstream"])
+    return "\n".join(lines + ["The board is programmed."] * result["programmed"])
+
+
+def new(result: Result) -> str:
+    return "\n".join([*result["files"], f"Next: fxmodem build {shlex.quote(result['design'])}"])
+
+
 def synth(result: Result) -> str:
-    used = f"{result['luts']} LUTs, {result['ffs']} flip-flops, {result['dsps']} DSPs, {result['brams']} block RAMs"
     clock = (
         "not routed" if result["fmax_mhz"] is None else f"{result['fmax_mhz']:g} MHz (target {result['clock_mhz']:g})"
     )
-    return f"{result['part']}: {used}; {clock}; samples a clock: {result['samples_per_clock']:.3g}"
+    return f"{result['part']}: {_used(result)}; {clock}; samples a clock: {result['samples_per_clock']:.3g}"
 
 
 def build(result: Result) -> str:

@@ -1,23 +1,50 @@
-"""Writes files so that they appear whole or not at all."""
+"""Writes files so that they appear whole or not at all, and never over one that fxmodem did not write."""
 
 import contextlib
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from fxmodem import __version__
+from fxmodem.hdl.toolchain.cache import cache_root, digest
 from fxmodem.models.errors import InputError
 
 Folder = str | os.PathLike[str]
 
 MARK = "Written by fxmodem"
-"""Stands at the top of each file that a later run may replace."""
+"""Stands at the top of each file that has room for a comment. The others get a receipt in the cache."""
+
+
+def _is_marked(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(1024)
+    return not start or MARK.encode() in start
+
+
+def _receipt(path: Path) -> tuple[Path, str]:
+    """Where it is kept, and what it says while the file is as we left it."""
+    status = path.stat()
+    return cache_root() / "written" / digest(str(path.resolve()))[:32], f"{status.st_size} {status.st_mtime_ns}"
+
+
+def is_replaceable(path: Path) -> bool:
+    if not path.is_file() or _is_marked(path):
+        return True
+    place, text = _receipt(path)
+    return place.is_file() and place.read_text() == text
+
+
+def check_replaceable(path: Path, remedy: str = "Move it, or choose another folder with -o.") -> None:
+    if not is_replaceable(path):
+        raise InputError(f"{path}: exists, and fxmodem did not write it, or it has changed since. {remedy}")
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once the block has ended without an error."""
+    """A file that takes the place of `path`, whoever wrote that, once the block has ended without an error."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not a regular file. Choose another output.")
     target = path.resolve()  # write through a link, not over it
@@ -28,27 +55,33 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
         partial.replace(target)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another output.") from None
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Make room, or choose another output."
+        ) from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+    with contextlib.suppress(OSError):  # without a receipt the file is only safer
+        if not _is_marked(target):
+            place, text = _receipt(target)
+            place.parent.mkdir(parents=True, exist_ok=True)
+            place.write_text(text)
 
 
-def check_replaceable(path: Path, mark: str) -> None:
-    """Refuse a file whose first lines lack `mark`: someone else wrote it."""
-    if path.is_file():
-        with path.open("rb") as file:
-            if mark.encode() not in file.read(1024):
-                raise InputError(
-                    f"{path}: exists, and fxmodem did not write it. Move it, or choose another folder with -o."
-                )
-
-
-def write_text(path: Path, text: str, mark: str = "") -> None:
-    """Write `text`, over an existing file only if that holds `mark`."""
-    check_replaceable(path, mark)
+def write_text(path: Path, text: str) -> None:
+    check_replaceable(path)
     with replacing(path) as file:
         file.write(text.encode(errors="backslashreplace"))
+
+
+def write_log(source: Path, path: Path) -> None:
+    write_text(path, f"{MARK} {__version__}\n{source.read_text(errors='replace')}")
+
+
+def copy_file(source: Path, path: Path) -> None:
+    check_replaceable(path)
+    with source.open("rb") as given, replacing(path) as file:
+        shutil.copyfileobj(given, file)
 
 
 def output_folder(folder: Folder, *files: str) -> Path:
@@ -59,5 +92,5 @@ def output_folder(folder: Folder, *files: str) -> Path:
     except OSError as error:
         raise InputError(f"{path}: cannot be used as a folder ({error.strerror}). Choose another with -o.") from None
     for name in files:
-        check_replaceable(path / name, MARK)
+        check_replaceable(path / name)
     return path

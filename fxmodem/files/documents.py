@@ -65,3 +65,11 @@ def set_values(document: dict[str, Any], values: Mapping[str, Any]) -> dict[str,
                 raise InputError(f"{key} cannot be set, because {section} is not a table.")
         table[last] = value
     return document
+
+
+def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of `table`, with those of the tables inside it under dotted keys."""
+    flat = {}
+    for key, value in table.items():
+        flat |= {f"{key}.{name}": each for name, each in value.items()} if isinstance(value, dict) else {key: value}
+    return flat

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fxmodem.files import sigmf
-from fxmodem.files.atomic import replacing, write_text
+from fxmodem.files.atomic import replacing
 from fxmodem.fixed.core.port import Field, Port, beat_count
 from fxmodem.models.arrays import Beats
 from fxmodem.models.errors import InputError
@@ -109,4 +109,5 @@ def _write_sigmf(data: Path, meta: Path, port: Port, pieces: Iterable[Beats], sa
             checksum.update(octets)
         file.flush()
         datatype = f"{'c' if is_complex else 'r'}f{bits}_le"
-        write_text(meta, sigmf.describe(datatype, column_name(field), checksum.hexdigest(), sample_rate))
+        with replacing(meta) as description:
+            description.write(sigmf.describe(datatype, column_name(field), checksum.hexdigest(), sample_rate).encode())

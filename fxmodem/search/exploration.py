@@ -44,7 +44,8 @@ def search(design: Design, scheduler: str | None = None) -> dict[str, Any]:
     params = design.params
     question = params.model_dump(exclude_unset=True), sorted(map(str, params.pinned_formats.items()))
     budget = design.budget, design.coding and (design.coding.identity, design.frame_error_rate)
-    folder = cached("explore", (design.block.name, question, design.seed, budget, _code_fingerprint()), make)
+    block = design.origin["block"], design.block.fingerprint
+    folder = cached("explore", (block, question, design.seed, budget, _code_fingerprint()), make)
     result: dict[str, Any] = json.loads((folder / "result.json").read_text())
     return result
 

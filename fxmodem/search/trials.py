@@ -1,5 +1,6 @@
 """The trials on which candidates are measured: by the block's own metric or a coded one, here or on a cluster."""
 
+import json
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fxmodem.design import Design, design_of
+from fxmodem.design import Design, check_design
 from fxmodem.fixed.core.params import Params
 from fxmodem.models.errors import InputError
 from fxmodem.sim.links.frames import Frames
@@ -70,7 +71,7 @@ def _local(design: Design, seed: Sequence[int], count: int) -> Trials:
 
 @lru_cache(maxsize=8)
 def _on_worker(text: str, seed: tuple[int, ...], count: int) -> tuple[Design, Trials]:
-    design = design_of(text)
+    design = check_design(json.loads(text))
     return design, _local(design, seed, count)
 
 
@@ -85,7 +86,7 @@ def _remote_scores(
 class _RemoteTrials(Trials):
     def __init__(self, design: Design, seed: Sequence[int], count: int, workers: Workers) -> None:
         super().__init__(design.metric, count)
-        self._trials, self._workers = (design.to_toml(), tuple(seed), count), workers
+        self._trials, self._workers = (json.dumps(design.document()), tuple(seed), count), workers
 
     def score(self, candidate: Params, index: int, with_reference: bool) -> Score:
         return self._scores_of(candidate, [range(index, index + 1)], with_reference)[0]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Literal
@@ -29,7 +30,8 @@ def _hash(value: object) -> str:
 class Job:
     """`params` are the block's keywords. The models at one place have the same `seed`, and so the same noise."""
 
-    block: str
+    origin: Mapping[str, Any]
+    fingerprint: str
     params: dict[str, Any]
     coding: Coding | None
     model: ModelName
@@ -42,7 +44,7 @@ class Job:
     def key(self) -> str:
         """Differs wherever the results could."""
         measured = self.metric if self.metric in ("rate", "efficiency") else "errors"
-        link = self.block, self.params, self.coding and self.coding.identity
+        link = self.origin["block"], self.fingerprint, self.params, self.coding and self.coding.identity
         return _hash([*link, self.model, self.snr_db, self.seed, self.transmissions, measured])
 
 
@@ -63,18 +65,18 @@ class Tally:
 
 
 @lru_cache(maxsize=8)
-def _design(block: str, keywords: str) -> Design:
+def _design(origin: str, keywords: str) -> Design:
     settings = json.loads(keywords)
-    return check_design({"block": block, "formats": settings.pop("formats"), "params": settings})
+    return check_design({**json.loads(origin), "formats": settings.pop("formats"), "params": settings})
 
 
 @lru_cache(maxsize=8)
-def _verilog(block: str, keywords: str) -> "Verilog":
-    return _design(block, keywords).export()
+def _verilog(origin: str, keywords: str) -> "Verilog":
+    return _design(origin, keywords).export()
 
 
 def run_batch(job: Job, number: int) -> Tally:
-    design = _design(*(source := (job.block, json.dumps(job.params))))
+    design = _design(*(source := (json.dumps(job.origin), json.dumps(job.params))))
     block, params, rtl = design.block, design.params, None
     if job.model == "rtl":
         from fxmodem.sim.harness import RtlModel

@@ -26,7 +26,7 @@ class Journal:
     def __init__(self, folder: Path, keys: Collection[str]) -> None:
         self._path = path = folder / NAME
         self.done: dict[str, dict[int, Tally]] = defaultdict(dict)
-        check_replaceable(path, MARK)
+        check_replaceable(path)
         if not path.exists():
             write_text(path, json.dumps({"comment": MARK, "version": FORMAT_VERSION}))
         with path.open("rb") as file:

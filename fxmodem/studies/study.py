@@ -145,7 +145,7 @@ def _grid(table: Mapping[str, Any]) -> tuple[str, list[float], list[dict[str, An
     return named[0], sorted(map(float, snrs)), settings
 
 
-def _design_document(top: _Document) -> dict[str, Any]:
+def _design_document(top: _Document, folder: Path) -> dict[str, Any]:
     if top.design is not None and (top.link or top.block):
         raise InputError("a design file has its own block and link. Remove link and block, or design.")
     if top.design is not None:
@@ -157,7 +157,8 @@ def _design_document(top: _Document) -> dict[str, Any]:
         raise InputError(f"link is missing. Choose from: {', '.join(LINKS)}.")
     tables = {name: {**document.get(name, {}), **getattr(top, name)} for name in ("params", "formats")}
     code = document.get("code") if top.code is None else top.code
-    return {"block": document["block"], **tables, **({} if code is None else {"code": code})}
+    origin = {"block": document["block"], "blocks_folder": document.get("blocks_folder", str(folder))}
+    return {**origin, **tables, **({} if code is None else {"code": code})}
 
 
 def _curve(base: dict[str, Any], settings: Mapping[str, Any]) -> tuple[Design, Coding | None]:
@@ -179,11 +180,11 @@ def _link_snr_db(axis: str, link: Link, coding: Coding | None, value: float) -> 
     return value + 10 * math.log10(bits) * (axis == "ebn0_db")
 
 
-def _check(document: dict[str, Any], name: str) -> Study:
+def _check(document: dict[str, Any], path: Path) -> Study:
     check_version(document, FORMAT_VERSION)
     top = _Document.checked(document)
     stop, budget = _Stop.checked(top.stop, "stop."), _Budget.checked(top.budget, "budget.")
-    (axis, snrs, curves), base, points = _grid(top.grid), _design_document(top), list[Point]()
+    (axis, snrs, curves), base, points = _grid(top.grid), _design_document(top, path.parent), list[Point]()
     is_coded = "code" in base or any(key.startswith("code.") for key in curves[0])
     metric: Measure = top.metric or ("fer" if is_coded else "ber")
     if is_coded and metric in ("rate", "efficiency"):
@@ -203,12 +204,22 @@ def _check(document: dict[str, Any], name: str) -> Study:
                 stated |= block.designed_for(design.params, snr_db)
                 block.params_type.checked_alone({key: each for key, each in stated.items() if key != "formats"})
             place = repr((sorted(settings.items()), value))
-            job = Job(block.name, stated, coding, model, snr_db, (top.seed, place), transmissions, metric)
+            job = Job(
+                design.origin,
+                block.fingerprint,
+                stated,
+                coding,
+                model,
+                snr_db,
+                (top.seed, place),
+                transmissions,
+                metric,
+            )
             points.append(Point(settings, value, job))
     frame = "a codeword" if is_coded else f"{UNCODED_SYMBOLS} symbols, without a code"
     summary = f"{design.block.summary}. A frame is {frame}."
     return Study(
-        top.title or name,
+        top.title or path.stem,
         summary,
         top.seed,
         axis,
@@ -228,6 +239,6 @@ def load_study(source: str | os.PathLike[str], overrides: Mapping[str, Any] | No
     if isinstance(design := document.get("design"), str) and Path(design).suffix:
         document["design"] = str(path.parent / design)
     try:
-        return _check(set_values(document, overrides or {}), path.stem)
+        return _check(set_values(document, overrides or {}), path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

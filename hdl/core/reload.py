@@ -8,9 +8,10 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 from fxmodem.fixed import FixedArray
-from fxmodem.fixed.core.params import Table
+from fxmodem.fixed.core.params import Params, Table
 from fxmodem.hdl.core.memory import lookup, multiplex
 from fxmodem.hdl.core.pipeline import register, wire
+from fxmodem.hdl.core.stream import group_ends
 from fxmodem.hdl.core.value import shape_of
 
 _LEAST_RAM_ROWS = 8
@@ -69,6 +70,39 @@ def reload_between_frames(m: Module, block: Any, tables: Sequence[Table]) -> tup
     return wire(m, ~is_closed & ~loading & (is_open | ~requested), "may_take"), writes
 
 
+class ReloadGate:
+    """Holds the input of `block` at the end of a group or frame while words are on offer, until the set is `done`.
+
+    It is `loading` once the block has not been `is_busy` for so many `clocks`, and so is empty.
+    """
+
+    def __init__(self, m: Module, block: Any, params: Params, is_busy: Value, clocks: int) -> None:
+        self.loading, self.done = Signal(name="loading"), Signal(name="done")
+        requested, is_open, quiet = Signal(), Signal(), Signal(range(clocks + 1))
+        moves, is_framed = block.i.valid & block.i.ready, params.input_port.is_framed
+        ends_group, ends_frame = group_ends(m, moves, block.i.payload.last if is_framed else Const(1), params.group[0])
+        with m.If(moves):
+            m.d.sync += is_open.eq(~(ends_group & ends_frame))
+        m.d.sync += [
+            quiet.eq(Mux(moves | is_busy, 0, quiet + (quiet != clocks))),
+            requested.eq(block.reload.valid & ~self.loading),
+            self.loading.eq(Mux(self.loading, ~self.done, requested & ~is_open & (quiet == clocks))),
+        ]
+        self.may_take = wire(m, ~self.loading & (is_open | ~requested), "may_take")
+
+
+def _flips(indices: Sequence[int]) -> list[int] | None:
+    """The bit of the index, or 0, that each bit of the address stands for; None if it is not so simple."""
+    flips = [indices[1 << bit] ^ indices[0] for bit in range((len(indices) - 1).bit_length())]
+    spelled = [indices[0] + sum(f for bit, f in enumerate(flips) if at >> bit & 1) for at in range(len(indices))]
+    is_simple = spelled == list(indices) and all(flip.bit_count() <= 1 for flip in flips)
+    return (
+        flips
+        if is_simple and sum(flips).bit_count() == sum(map(bool, flips)) and len(indices).bit_count() == 1
+        else None
+    )
+
+
 class Coefficients:
     """The numbers of a table, in the order of its flattened codes. A reset leaves them as they are.
 
@@ -86,8 +120,8 @@ class Coefficients:
             codes = [0 if index is None else self._codes[index] for index in indices]
             return Const(codes[0]) if len(set(codes)) == 1 else lookup(self._m, codes, address, self._name)
         present = [index for index in indices if index is not None]
-        if len(present) == len(indices) and len(set(present)) >= _LEAST_RAM_ROWS:
-            return self._from_ram(present, address, self._writes)
+        if len(present) == len(indices) and len(set(present)) >= _LEAST_RAM_ROWS and (flips := _flips(present)):
+            return self._from_ram(present, flips, address, self._writes)
         options = [Const(0) if index is None else self._register(index, self._writes) for index in indices]
         return multiplex(self._m, options, address, self._name)
 
@@ -99,9 +133,8 @@ class Coefficients:
             self._registers[index] = held
         return self._registers[index]
 
-    def _from_ram(self, indices: Sequence[int], address: Value, writes: Writes) -> Value:
-        """Each bit of the address must stand for one bit of the index, or for none."""
-        m, flips = self._m, [indices[1 << bit] ^ indices[0] for bit in range((len(indices) - 1).bit_length())]
+    def _from_ram(self, indices: Sequence[int], flips: list[int], address: Value, writes: Writes) -> Value:
+        m = self._m
         init = [self._codes[index] for index in dict.fromkeys(indices)]
         ram = Memory(shape=self._shape, depth=len(init), init=init)
         m.submodules += ram

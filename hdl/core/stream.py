@@ -1,13 +1,18 @@
 """The streams of a block, and the back-pressure around a datapath that has none."""
 
-from amaranth.hdl import EnableInserter, Module, Signal, Value
+from collections.abc import Sequence
+from typing import TypeVar
+
+from amaranth.hdl import Cat, EnableInserter, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from fxmodem.fixed import Format
+from fxmodem.fixed import Format, Overflow
 from fxmodem.fixed.core.params import RELOAD_BITS, Params
 from fxmodem.fixed.core.port import Port
 from fxmodem.hdl.core.value import ComplexValue, FixedValue, shape_of
+
+_Value = TypeVar("_Value", FixedValue, ComplexValue)
 
 
 def complex_layout(format: Format) -> data.StructLayout:
@@ -33,11 +38,17 @@ class StreamComponent(wiring.Component):
 
     `latency` is the clocks from taking the last input beat that the first output needs to offering
     that. `samples_per_clock` is the input rate sustained while the output is taken.
+
+    `controls` are constants and `counters` is empty, unless the design has registers.
     """
+
+    queues = False
 
     def __init__(self, params: Params, latency: int, samples_per_clock: float = 1.0) -> None:
         self.latency = latency
         self.samples_per_clock = samples_per_clock
+        self.controls = {each.name: FixedValue.constant(each.initial) for each in params.controls}
+        self.counters: dict[str, Signal] = {}
         super().__init__(
             {
                 "i": In(stream.Signature(layout_of(params.input_port))),
@@ -45,6 +56,32 @@ class StreamComponent(wiring.Component):
                 **({"reload": In(stream.Signature(RELOAD_BITS))} if params.tables else {}),
             }
         )
+
+    def limit(
+        self, m: Module, signal: str, valid: Value, value: _Value, format: Format, overflow: Overflow = "saturate"
+    ) -> _Value:
+        """`value` as `format`. If `signal` has a counter, it gets the overflows that come while `valid`."""
+        if (counter := self.counters.get(signal)) is not None:
+            count_overflows(m, counter, valid, [part.overflows(format, overflow=overflow) for part in value.parts])
+        return value.cast(format, overflow=overflow)
+
+
+def count_overflows(m: Module, counter: Signal | None, valid: Value, flags: Sequence[Value]) -> None:
+    """Add to `counter`, if there is one, those of `flags` that are high while `valid`."""
+    if counter is not None:
+        seen = Signal(len(flags))
+        m.d.sync += [seen.eq(Mux(valid, Cat(flags), 0)), counter.eq(counter + sum(seen))]
+
+
+def group_ends(m: Module, moves: Value, last: Value, group: int) -> tuple[Value, Value]:
+    """Whether the beat that `moves` ends a group, and whether a beat of its group so far has `last`."""
+    if group == 1:
+        return moves, last
+    place, seen, is_final = Signal(range(group)), Signal(), Signal()
+    with m.If(moves):
+        m.d.sync += [place.eq(Mux(is_final, 0, place + 1)), is_final.eq(place == group - 2)]
+        m.d.sync += seen.eq((seen | last) & ~is_final)
+    return moves & is_final, seen | last
 
 
 def paced(m: Module, offered: Value, clocks: int) -> Value:

@@ -94,6 +94,10 @@ class FixedValue:
             raise InputError(f"assigning {other.format} to {self.format} would lose bits; cast it first")
         return self.raw.eq(other._raw_at(self.format.fraction))
 
+    @property
+    def parts(self) -> "tuple[FixedValue, ...]":
+        return (self,)
+
     def _raw_at(self, fraction: int) -> Value:
         extra = fraction - self.format.fraction
         return self.raw.shift_left(extra) if extra else self.raw
@@ -208,6 +212,10 @@ class ComplexValue:
     def format(self) -> Format:
         """The format that holds both parts."""
         return self.real.format | self.imag.format
+
+    @property
+    def parts(self) -> tuple[FixedValue, ...]:
+        return self.real, self.imag
 
     def eq(self, other: "ComplexValue") -> list[Value]:
         return [self.real.eq(other.real), self.imag.eq(other.imag)]

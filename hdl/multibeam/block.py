@@ -52,7 +52,7 @@ class BeamPrecoder(StreamComponent):
         precoded = feedback.add_feedback(datapath, params, back, phase, symbol)
         pipe = self._feed_forward(datapath, forward, phase, precoded)
         pipe.stage(beam=pipe["beam"].round(params.formats["output"].fraction))
-        limited = pipe["beam"].cast(params.formats["output"])
+        limited = self.limit(datapath, "output", pipe.valid, pipe["beam"], params.formats["output"])
         pipe.stage(beam=Cat(limited.real.raw, limited.imag.raw))
         m.d.comb += advance.eq(drive_output(m, self.o, datapath, pipe.valid, pipe["beam"]))
         m.d.comb += self.i.ready.eq(advance & is_due)

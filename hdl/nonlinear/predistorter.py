@@ -60,7 +60,7 @@ class Predistorter(StreamComponent):
         totals = self._sum_taps(datapath, pipe)
         tail = Pipeline(datapath, register(datapath, pipe.valid, "summed", reset=True))
         tail.stage(y=totals.round(formats["output"].fraction))
-        limited = tail["y"].cast(formats["output"])
+        limited = self.limit(datapath, "output", tail.valid, tail["y"], formats["output"])
         tail.stage(y=Cat(limited.real.raw, limited.imag.raw))
         m.d.comb += [advance.eq(drive_output(m, self.o, datapath, tail.valid, tail["y"])), self.i.ready.eq(advance)]
         return m

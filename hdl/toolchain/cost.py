@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from fxmodem.fixed import InputError
 from fxmodem.hdl.core.stream import StreamComponent
 from fxmodem.hdl.toolchain.inventory import take_inventory
-from fxmodem.hdl.toolchain.parts import Resources
+from fxmodem.hdl.toolchain.parts import Part, Resources
+from fxmodem.hdl.toolchain.synthesis import excess
 
 COEFFICIENTS_FILE = Path(__file__).with_name("cost.json")
 """Resources for each item of the inventory, as `scripts/fit_cost.py` fitted them to Yosys."""
@@ -34,3 +37,10 @@ def resources_for(counts: Mapping[str, int], coefficients: Mapping[str, Mapping[
 
 def predict(block: StreamComponent) -> Resources:
     return resources_for(take_inventory(block), _coefficients())
+
+
+def refuse_if_far_too_large(block: StreamComponent, part: Part) -> None:
+    """Synthesis would take very long to say so. So divided, the prediction is a lower bound on any family."""
+    predicted = predict(block)
+    if excess(Resources(predicted.luts / 3, predicted.ffs / 2, 0, predicted.brams / 2), part):
+        raise InputError(f"by the cost model, {excess(replace(predicted, dsps=0), part)}.")

@@ -3,7 +3,7 @@
 import json
 import logging
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from fxmodem.hdl.toolchain import tools
@@ -39,7 +39,7 @@ _CELLS = {
         ("RAMB36E1", "brams", 2),
     ],
 }
-_ROUTERS = {"ecp5": (tools.NEXTPNR_ECP5, "TRELLIS_COMB"), "ice40": (tools.NEXTPNR_ICE40, "ICESTORM_LC")}
+ROUTERS = {"ecp5": (tools.NEXTPNR_ECP5, "TRELLIS_COMB"), "ice40": (tools.NEXTPNR_ICE40, "ICESTORM_LC")}
 _NAMES = {"luts": "LUTs", "ffs": "flip-flops", "dsps": "DSP blocks", "brams": "block RAMs"}
 
 
@@ -70,7 +70,7 @@ def _yosys_script(top: str, part: Part) -> str:
         "ice40": f"synth_ice40 {'-dsp' if part.capacity.dsps else ''} -top {top}; delete -port {top}/w:?_axis_*",
         "xc7": f"synth_xilinx -family xc7 -flatten -noiopad -top {top}",
     }[part.family]
-    netlist = "; write_json netlist.json" if part.family in _ROUTERS else ""
+    netlist = "; write_json netlist.json" if part.family in ROUTERS else ""
     return f"read_verilog design.v; {steps}; tee -q -o cells.json stat -json{netlist}"
 
 
@@ -83,12 +83,24 @@ def map_cells(verilog: Verilog, part: Part) -> tuple[Resources, Path]:
         tools.run("yosys", [*tools.YOSYS.command(), "-p", script], folder)
 
     folder = cached("yosys", (verilog.logic, script, tools.version(tools.YOSYS)), make)
+    return counted(folder, part.family), folder
+
+
+def counted(folder: Path, family: str) -> Resources:
+    """From the statistics that Yosys left in `folder`."""
     counts = dict.fromkeys(_NAMES, 0)
     for cell, number in json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"].items():
-        for pattern, resource, each in _CELLS[part.family]:
+        for pattern, resource, each in _CELLS[family]:
             if re.fullmatch(pattern, cell):
                 counts[resource] += number * each
-    return Resources(**counts), folder
+    return Resources(**counts)
+
+
+def routed(folder: Path, mapped: Resources, family: str) -> tuple[Resources, float]:
+    """The resources and the MHz in the report that nextpnr left in `folder`."""
+    report = json.loads((folder / "report.json").read_text())
+    luts = report["utilization"][ROUTERS[family][1]]["used"]
+    return replace(mapped, luts=luts), round(min(clock["achieved"] for clock in report["fmax"].values()), 1)
 
 
 def synthesise(verilog: Verilog, part: Part, clock_mhz: float) -> Synthesis:
@@ -96,10 +108,10 @@ def synthesise(verilog: Verilog, part: Part, clock_mhz: float) -> Synthesis:
     log.info("Synthesising with Yosys")
     used, mapped = map_cells(verilog, part)
     versions = {"yosys": tools.version(tools.YOSYS)}
-    if part.family not in _ROUTERS or excess(used, part):
+    if part.family not in ROUTERS or excess(used, part):
         return Synthesis(used, None, (mapped / "yosys.log",), versions)
 
-    router, logic_cell = _ROUTERS[part.family]
+    router = ROUTERS[part.family][0]
     versions[router.name] = tools.version(router)
     flags = [*part.device_flags, "--json", "netlist.json", "--freq", str(clock_mhz), "--seed", "1"]
     flags += ["--timing-allow-fail", "--report", "report.json"]
@@ -112,8 +124,5 @@ def synthesise(verilog: Verilog, part: Part, clock_mhz: float) -> Synthesis:
         netlist.unlink()
 
     log.info("Placing and routing with nextpnr")
-    routed = cached("nextpnr", (mapped.name, flags, versions), make)
-    report = json.loads((routed / "report.json").read_text())
-    used = Resources(report["utilization"][logic_cell]["used"], used.ffs, used.dsps, used.brams)
-    fmax = min(clock["achieved"] for clock in report["fmax"].values())
-    return Synthesis(used, round(fmax, 1), (mapped / "yosys.log", routed / "nextpnr.log"), versions)
+    placed = cached("nextpnr", (mapped.name, flags, versions), make)
+    return Synthesis(*routed(placed, used, part.family), (mapped / "yosys.log", placed / "nextpnr.log"), versions)

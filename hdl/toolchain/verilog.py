@@ -2,18 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from amaranth.hdl import Cat, Module, Shape
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
-from fxmodem.fixed.core.params import RELOAD_BITS, Params
-from fxmodem.fixed.core.port import Lane, Port
+from fxmodem.fixed.core.params import Params
 from fxmodem.hdl.core.stream import StreamComponent
-from fxmodem.hdl.core.value import resize
+from fxmodem.hdl.interface import header
+from fxmodem.hdl.interface.axi_stream import AxiStreamTop
+from fxmodem.hdl.interface.register_map import Register
 from fxmodem.hdl.toolchain import tools
 from fxmodem.hdl.toolchain.cache import cached
 from fxmodem.hdl.toolchain.rtlil import to_rtlil
@@ -29,6 +29,14 @@ _SCRIPT = (
 # Yosys spells out a sign extension bit by bit, which is hard to read and slow to simulate.
 _REPEATED_BIT = re.compile(r"(?<=[{,] )(\w+(?:\[\d+\])?)(?:, \1(?=,| \}))+")
 
+WAIVERS = {"UNUSEDSIGNAL": "padding, and the bits that rounding drops, are not read."}
+"""The rules of Verilator's `-Wall` that the text turns off for itself, with the reason."""
+
+
+class Wire(NamedTuple):
+    is_input: bool
+    width: int
+
 
 @dataclass(frozen=True)
 class Verilog:
@@ -38,6 +46,10 @@ class Verilog:
     text: str
     latency: int
     samples_per_clock: float
+    ports: Mapping[str, Wire]
+    registers: tuple[Register, ...]
+    queues: bool
+    """Whether beats may wait inside it, so that `latency` is only the least."""
 
     @property
     def logic(self) -> str:
@@ -45,117 +57,9 @@ class Verilog:
         return re.sub(r"^//.*\n", "", self.text, flags=re.M)
 
 
-def ports_of(params: Params) -> dict[str, wiring.Member]:
-    """The exported ports but `clk` and `rst`, in order."""
-    inputs, outputs = params.input_port, params.output_port
-    streams = [("s_axis", 8 * inputs.data_size, inputs.is_framed), ("m_axis", 8 * outputs.data_size, outputs.is_framed)]
-    members: dict[str, wiring.Member] = {}
-    for name, width, is_framed in streams + ([("s_axis_reload", RELOAD_BITS, False)] if params.tables else []):
-        onward, back = (Out, In) if name == "m_axis" else (In, Out)
-        members |= {f"{name}_tdata": onward(width), f"{name}_tvalid": onward(1), f"{name}_tready": back(1)}
-        members |= {f"{name}_tlast": onward(1)} if is_framed else {}
-    return members
-
-
-class AxiStreamTop(wiring.Component):
-    """`block` behind AXI4-Stream: each number starts on a byte and is extended to whole bytes."""
-
-    def __init__(self, block: StreamComponent, params: Params) -> None:
-        self._block, self._params = block, params
-        super().__init__(ports_of(params))
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.block = block = self._block
-        params = self._params
-        taken = Cat(self.s_axis_tdata, self.s_axis_tlast if params.input_port.is_framed else Cat())
-        given = Cat(self.m_axis_tdata, self.m_axis_tlast if params.output_port.is_framed else Cat())
-        inputs = (taken.bit_select(8 * x.offset, x.field.format.width) for x in params.input_port.lanes)
-        outputs = []
-        for lane in self._params.output_port.lanes:
-            field = block.o.payload[lane.field.name]
-            outputs.append(
-                resize(field["iq"[lane.part]] if lane.field.kind == "complex" else field, Shape(8 * lane.size))
-            )
-        m.d.comb += [
-            block.i.payload.eq(Cat(inputs)),
-            block.i.valid.eq(self.s_axis_tvalid),
-            self.s_axis_tready.eq(block.i.ready),
-            given.eq(Cat(outputs)),
-            self.m_axis_tvalid.eq(block.o.valid),
-            block.o.ready.eq(self.m_axis_tready),
-        ]
-        if params.tables:
-            m.d.comb += [
-                block.reload.payload.eq(self.s_axis_reload_tdata),
-                block.reload.valid.eq(self.s_axis_reload_tvalid),
-                self.s_axis_reload_tready.eq(block.reload.ready),
-            ]
-        return m
-
-
-def lane_unit(lane: Lane) -> str:
-    return {"angle": "turns", "flag": "1 or 0", "llr": "ln P(0)/P(1)"}.get(lane.field.kind, "")
-
-
-def _describe_port(name: str, port: Port) -> list[str]:
-    rows = (f"  {x.wires:<14} {x.name:<12} {x.field.format!s:<8} {lane_unit(x)}" for x in port.lanes)
-    return [f"{name}_tdata[{8 * port.data_size - 1}:0]", *rows]
-
-
-def _describe_frames(params: Params) -> list[str]:
-    lines = []
-    if params.lag:
-        lines += [
-            "",
-            f"An output waits for {params.lag} more input beats, and the latency counts from the last of them.",
-            "tlast ends a frame and brings out the rest; tie it low for an endless stream.",
-        ]
-    if params.tables:
-        lines += [
-            "",
-            f"s_axis_reload takes these words {'between frames' if params.input_port.is_framed else 'at any time'},"
-            " each number in the low bits and I before Q.",
-            "rst leaves them as they are. Tie s_axis_reload_tvalid low if it is not used.",
-            *(f"  {x.initial.codes.size:>5} x {x.initial.format!s:<8} {x.name}" for x in params.tables),
-        ]
-    return lines
-
-
-def _header(block: StreamComponent, params: Params, preamble: Sequence[str], appendix: Sequence[str]) -> str:
-    beats_in, beats_out = params.group
-    lines = [
-        *preamble,
-        "",
-        "One clock, clk, rising edge. rst is synchronous and active high.",
-        f"Latency: {block.latency} clocks"
-        + (f", from the last of a group of {beats_in} beats." if beats_in > 1 else "."),
-        f"Rate: {block.samples_per_clock:.4g} input beats a clock; {beats_out} out for {beats_in} in.",
-        "",
-        "sW/F is signed and uW/F unsigned, with W bits of which F are fractional. Input padding is",
-        "ignored; output padding extends the sign.",
-        *_describe_port("s_axis", params.input_port),
-        *_describe_port("m_axis", params.output_port),
-        *_describe_frames(params),
-        "",
-        *appendix,
-    ]
-    # Escaping keeps a line break or a control character from ending a comment.
-    return "".join(f"// {line.encode('unicode_escape').decode()}".rstrip() + "\n" for line in lines)
-
-
-def export(
-    block: StreamComponent,
-    params: Params,
-    top: str,
-    preamble: Sequence[str] = (),
-    appendix: Sequence[str] = (),
-) -> Verilog:
-    """`block` as the one module `top`. The text is repeatable.
-
-    `preamble` and `appendix` are the first and last lines of the header comment.
-    """
-    netlist = to_rtlil(AxiStreamTop(block, params))
+def flat_module(component: wiring.Component, name: str) -> str:
+    """`component`, whose ports are plain signals, as one module. The text is repeatable."""
+    netlist = to_rtlil(component)
 
     def make(folder: Path) -> None:
         (folder / "design.il").write_text(netlist)
@@ -166,8 +70,26 @@ def export(
     body = _plain_names(written[written.index(";", written.index("\nmodule ")) :])
     body = re.sub(r"^ *\(\* init = .*\n", "", body, flags=re.M)  # the declarations hold these values too
     body = _REPEATED_BIT.sub(lambda run: f"{{{run[0].count(',') + 1}{{{run[1]}}}}}", body)
-    text = f"{_header(block, params, preamble, appendix)}\nmodule {top}(clk, rst, {', '.join(ports_of(params))}){body}"
-    return Verilog(top, text, block.latency, block.samples_per_clock)
+    waivers = "".join(f"// Waived: {why}\n// verilator lint_off {rule}\n" for rule, why in WAIVERS.items())
+    ports = ", ".join(["clk", "rst", *component.signature.members])
+    return f"// verilator lint_save\n{waivers}module {name}({ports}){body}// verilator lint_restore\n"
+
+
+def export(
+    block: StreamComponent,
+    params: Params,
+    top: str,
+    preamble: Sequence[str] = (),
+    appendix: Sequence[str] = (),
+    registers: tuple[Register, ...] = (),
+) -> Verilog:
+    """`block` as the module `top`. `preamble` and `appendix` are the first and last lines of the header comment."""
+    component = AxiStreamTop(block, params, registers)
+    comment = header.commented([*preamble, "", *header.describe(block, params, registers), "", *appendix])
+    ports = {"clk": Wire(True, 1), "rst": Wire(True, 1)}
+    ports |= {name: Wire(each.flow == wiring.In, each.shape) for name, each in component.signature.members.items()}
+    text = f"{comment}\n{flat_module(component, top)}"
+    return Verilog(top, text, block.latency, block.samples_per_clock, ports, registers, block.queues)
 
 
 def _plain_names(text: str) -> str:

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fxmodem import InputError
-from fxmodem.blocks import CATALOGUE
+from fxmodem.blocks.catalogue import CATALOGUE
 from fxmodem.fixed.phase import PhaseModel, PhaseParams
 from fxmodem.models import channel, phase
 from fxmodem.models.constellation import constellation

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fxmodem import InputError, load_design
-from fxmodem.blocks import CATALOGUE
+from fxmodem.blocks.catalogue import CATALOGUE
 from fxmodem.files.documents import parse_overrides
 from support import ROOT
 

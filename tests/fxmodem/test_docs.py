@@ -4,7 +4,7 @@ import re
 import pytest
 
 from fxmodem import load_design, load_study
-from fxmodem.blocks import CATALOGUE
+from fxmodem.blocks.catalogue import CATALOGUE
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

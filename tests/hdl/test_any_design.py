@@ -8,7 +8,7 @@ from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 from fxmodem import InputError, load_design
-from fxmodem.blocks import CATALOGUE
+from fxmodem.blocks.catalogue import CATALOGUE
 from support import assert_bit_exact
 
 FILTER = {"decimation": (1, 3), "interpolation": (1, 2), "fold": (1, 4)}

@@ -1,0 +1,64 @@
+"""What goes beside the Verilog, for a team that has no Python."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from fxmodem import __version__
+from fxmodem.design import Design
+from fxmodem.files.atomic import MARK
+from fxmodem.fixed.core.port import Port
+from fxmodem.hdl.toolchain.verilog import Verilog
+from fxmodem.models.arrays import Beats
+from fxmodem.sim import scenarios
+from fxmodem.sim.harness import patience
+
+_VECTOR_STREAM = 4  # of the design's seed
+_TEMPLATES = {
+    "core": "{}.core",
+    "constraint": "{}.sdc",
+    "instance": "{}.veo",
+    "testbench": "tb/{}_tb.v",
+    "header": "{}.h",
+}
+_VECTORS = {"input": "tb/{}_input.hex", "expected": "tb/{}_expected.hex"}
+
+
+def file_names(design: Design) -> dict[str, str]:
+    """By kind, from the Verilog's folder."""
+    names = {kind: name.format(design.name) for kind, name in (_TEMPLATES | _VECTORS).items()}
+    return {kind: name for kind, name in names.items() if kind != "header" or design.registers}
+
+
+def fill(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.get_template(f"{template}.jinja").render(mark=f"{MARK} {__version__}.", **values)
+
+
+def _hex_lines(port: Port, beats: Beats) -> list[str]:
+    return [row[::-1].tobytes().hex() for row in port.pack(beats)]
+
+
+def contents(design: Design, exported: Verilog) -> dict[str, str]:
+    """The text of each of the `file_names`."""
+    block, params, names = design.block, design.params, file_names(design)
+    count = scenarios.default_length(params.group[0], exported.samples_per_clock / 4) + params.lag
+    rng = np.random.default_rng([design.seed, _VECTOR_STREAM])
+    inputs = scenarios.golden_input(params, lambda rng: block.stimulus(params, rng).inputs, count, rng)
+    vectors = {
+        "input": _hex_lines(params.input_port, inputs),
+        "expected": _hex_lines(params.output_port, block.fixed_model(params).process(inputs)),
+    }
+    note = f"// {MARK} {__version__}. A beat a line: tdata, below a byte for any tlast."
+    texts = {kind: "\n".join([note, *lines, ""]) for kind, lines in vectors.items()}
+    values = {"design": design, "verilog": exported, "names": names, "vectors": vectors, "version": __version__}
+    values |= {"params": params, "top": exported.top, "patience": 4 * patience(exported, params)}
+    return {name: texts.get(kind) or fill(kind, **values) for kind, name in names.items()}

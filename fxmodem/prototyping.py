@@ -1,0 +1,46 @@
+"""Puts a design on a board."""
+
+from dataclasses import asdict
+from typing import Any
+
+from fxmodem.design import Design
+from fxmodem.files.atomic import Folder, copy_file, output_folder, write_log, write_text
+from fxmodem.hdl.interface.link_protocol import BAUD
+from fxmodem.hdl.toolchain import boards, cost
+from fxmodem.hdl.toolchain.cache import scratch
+from fxmodem.models.errors import choose
+
+
+def board(design: Design, name: str, folder: Folder, program: bool = False) -> dict[str, Any]:
+    """Write a bitstream of the design behind a serial bridge, for the board `name`. With `program`, load it too."""
+    chosen = boards.BOARDS[choose("board", name.lower(), boards.BOARDS)]
+    design.block.require_rtl()
+    design.block.check_fit(design.params, chosen.part)
+    cost.refuse_if_far_too_large(design.block.rtl(design.params), chosen.part)
+    if program:
+        chosen.programmer.command()
+    stem = f"{design.name}_{chosen.name}"
+    path = output_folder(folder, f"{stem}.v", stem + chosen.suffix, f"{stem}_yosys.log", f"{stem}_nextpnr.log")
+    top, text = design.export_bridge(chosen.clock_mhz * 10**6 // BAUD)
+    made, bitstream = boards.make_bitstream(chosen, top, text), path / (stem + chosen.suffix)
+    write_text(path / f"{stem}.v", text)
+    for kind, source in made.logs.items():
+        write_log(source, path / f"{stem}_{kind}")
+    if meets_timing := made.fmax_mhz >= chosen.clock_mhz:
+        copy_file(made.path, bitstream)
+        if program:
+            with scratch() as work:
+                boards.program(chosen, bitstream, work)
+    return {
+        "ok": meets_timing,
+        "message": None
+        if meets_timing
+        else f"it reaches {made.fmax_mhz:g} MHz, short of the board's {chosen.clock_mhz}",
+        "board": chosen.name,
+        "bitstream": str(bitstream) if meets_timing else None,
+        "hash": design.identity.hex(),
+        **asdict(made.used),
+        "fmax_mhz": made.fmax_mhz,
+        "clock_mhz": chosen.clock_mhz,
+        "programmed": meets_timing and program,
+    }

@@ -1,0 +1,1 @@
+"""What stands around a block: AXI4-Stream, its registers, and the bridge to a serial port."""

@@ -1,0 +1,20 @@
+"""What the host and the bridge on a board say to each other; docs/boards.md explains it.
+
+A frame is its fields, its data and their CRC-32, escaped and then closed by `FLAG`. Numbers are little-endian,
+and positions count the bytes of each stream modulo 65536.
+"""
+
+import struct
+
+BAUD = 1_000_000
+FLAG, ESCAPE, FLIP = 0x7E, 0x7D, 0x20
+RING_BYTES, MOST_DATA, CRC_BYTES = 2048, 1024, 4
+VERSION = 1
+
+DATA, RESET = 1, 2
+
+REQUEST = struct.Struct("<BBHH")
+"""`DATA` or `RESET`, a tag, the position of its data, and that of the first output byte which the host lacks."""
+
+REPLY = struct.Struct("<B8sBHHH")
+"""`VERSION`, the design's hash, the last good request's tag, the input bytes accepted and used, its data's position."""
