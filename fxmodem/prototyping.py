@@ -20,10 +20,12 @@ def board(design: Design, name: str, folder: Folder, program: bool = False) -> d
     if program:
         chosen.programmer.command()
     stem = f"{design.name}_{chosen.name}"
-    path = output_folder(folder, f"{stem}.v", stem + chosen.suffix, f"{stem}_yosys.log", f"{stem}_nextpnr.log")
+    path = output_folder(
+        folder, f"{design.name}_board.v", stem + chosen.suffix, f"{stem}_yosys.log", f"{stem}_nextpnr.log"
+    )
     top, text = design.export_bridge(chosen.clock_mhz * 10**6 // BAUD)
     made, bitstream = boards.make_bitstream(chosen, top, text), path / (stem + chosen.suffix)
-    write_text(path / f"{stem}.v", text)
+    write_text(path / f"{top}.v", text)
     for kind, source in made.logs.items():
         write_log(source, path / f"{stem}_{kind}")
     if meets_timing := made.fmax_mhz >= chosen.clock_mhz:

@@ -64,7 +64,8 @@ class Chain(StreamComponent):
         super().__init__(params, sum(stage.latency for stage in stages.values()) + _JOINT_CLOCKS * joints, min(rates))
         # Past the first stage, beats come at that stage's pace, or in the bursts of one that gives several.
         is_bursty = any(stage.group[1] > 1 for stage in list(params.stages.values())[:-1])
-        self.queues = params.first_need > 1 and (min(rates) < rates[0] or is_bursty)
+        gathers = any(stage.first_need > 1 for stage in params.stages.values())
+        self.queues = gathers and (min(rates) < rates[0] or is_bursty)
 
     def elaborate(self, platform: object) -> Module:
         m, params = Module(), self.params

@@ -80,10 +80,16 @@ class Cosimulation:
             verdict.toggle_coverage = observed.get("toggle_coverage")
             self._judge(planned, observed)
         if not verdict.fault and self.simulator == "verilator" and bulk_clocks:
-            self._run_bulk(round(bulk_clocks * self.verilog.samples_per_clock), rng)
+            self._run_bulk(bulk_clocks)
         if self._replay and waveform:
             self._play(*self._replay, waveform)
         return verdict
+
+    def run_long(self, bulk_clocks: int = BULK_CLOCKS) -> Verdict:
+        """The long run alone."""
+        self._verdict = Verdict("verilator")
+        self._run_bulk(bulk_clocks)
+        return self._verdict
 
     def _fail(self, fault: str, message: str) -> None:
         if not self._verdict.fault:
@@ -188,7 +194,8 @@ class Cosimulation:
             measured, stated = verdict.samples_per_clock, verilog.samples_per_clock
             self._fail("timing", f"it sustains {measured:.4g} samples a clock where the design states {stated:.4g}")
 
-    def _run_bulk(self, total: int, rng: np.random.Generator) -> None:
+    def _run_bulk(self, clocks: int) -> None:
+        total, rng = round(clocks * self.verilog.samples_per_clock), np.random.default_rng([self.seed, 5])
         log.info(f"Simulating {total} more beats at full rate")
         rtl = RtlModel(self.verilog, self.params)
         for scenario in scenarios.bulk_scenarios(self.params, self.stimulus, total, rng):

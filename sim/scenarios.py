@@ -110,7 +110,9 @@ def _random_codes(tables: Iterable[Table], rng: np.random.Generator) -> dict[str
 
 def register_scenario(params: Params, stimulus: Stimulus, count: int, rng: np.random.Generator) -> Scenario:
     beats = _framed(extreme_codes(params, typical_codes(params, stimulus, count, rng), rng), [-1])
-    written = _random_codes(params.tables + params.controls, rng)
+    written = _random_codes(params.tables, rng)
+    for control in params.controls:  # large, so that the counters have something to count
+        written[control.name] = rng.integers((most := control.initial.format.max_code) // 2, most + 1, ())
     return Scenario("registers", beats, (0.0, 0.1), (0.0, 0.3), written=written)
 
 

@@ -32,7 +32,7 @@ RESULTS = {
     "multiuser": multicarrier.multiuser,
     "dvbs2-thresholds": coded.thresholds,
 }
-SLOW = ("satellite-modcods", "multiuser", "dvbs2-thresholds")
+SLOW = ("multiuser",)
 """Those that take a minute or more on two cores."""
 
 

@@ -80,10 +80,12 @@ def make_bitstream(board: Board, name: str, text: str) -> Bitstream:
     module, _, kind = board.platform.partition(".")
     platform, family = getattr(importlib.import_module(f"amaranth_boards.{module}"), kind)(), board.part.family
     platform.add_file("bridge.v", text)
+    before, options = synthesis.mapping("top", board.part)
     plan = platform.prepare(
         _Pins(name),
         verbose=True,
-        synth_opts="-nowidelut" if family == "ecp5" else "-dsp",
+        script_after_read=before,
+        synth_opts=options,
         script_after_synth="tee -q -o cells.json stat -json",
         nextpnr_opts="--seed 1 --timing-allow-fail --report report.json",
     )

@@ -62,16 +62,27 @@ def excess(used: Resources, part: Part) -> str | None:
     return f"the design needs {' and '.join(needs)}; choose a larger target.part or a smaller design" if needs else None
 
 
-def _yosys_script(top: str, part: Part) -> str:
-    steps = {
+def mapping(top: str, part: Part) -> tuple[str, str]:
+    """The steps before the family's `synth_` command, and that command's options."""
+    if part.family != "ice40":
         # Joining LUTs into wider ones costs up to a third more area, and gains these designs no speed.
-        "ecp5": f"synth_ecp5 -nowidelut -top {top}",
-        # nextpnr-ice40 has no out-of-context mode; without their ports the streams need no pins.
-        "ice40": f"synth_ice40 {'-dsp' if part.capacity.dsps else ''} -top {top}; delete -port {top}/w:?_axis_*",
-        "xc7": f"synth_xilinx -family xc7 -flatten -noiopad -top {top}",
-    }[part.family]
+        return "", "-nowidelut" if part.family == "ecp5" else "-family xc7 -flatten -noiopad"
+    # Yosys 0.71 shuffles a block RAM's contents by XOR, so the undefined bits of a spare column spoil their neighbours.
+    dsp, rams = "-dsp" * bool(part.capacity.dsps), "memory_libmap -lib +/ice40/brams.txt"
+    before = f"synth_ice40 {dsp} -top {top} -run :map_ram; {rams}; setundef -zero -params t:$__ICE40_RAM4K_"
+    return before, f"{dsp} -run map_ram:"
+
+
+def mapping_script(top: str, part: Part) -> str:
+    before, options = mapping(top, part)
+    return "; ".join(filter(None, [before, f"synth_{part.family.replace('xc7', 'xilinx')} {options} -top {top}"]))
+
+
+def _yosys_script(top: str, part: Part) -> str:
+    # nextpnr-ice40 has no out-of-context mode; without their ports the streams need no pins.
+    pins = f"; delete -port {top}/w:?_axi[sl]_*" * (part.family == "ice40")
     netlist = "; write_json netlist.json" if part.family in ROUTERS else ""
-    return f"read_verilog design.v; {steps}; tee -q -o cells.json stat -json{netlist}"
+    return f"read_verilog design.v; {mapping_script(top, part)}{pins}; tee -q -o cells.json stat -json{netlist}"
 
 
 def map_cells(verilog: Verilog, part: Part) -> tuple[Resources, Path]:

@@ -29,7 +29,14 @@ _SCRIPT = (
 # Yosys spells out a sign extension bit by bit, which is hard to read and slow to simulate.
 _REPEATED_BIT = re.compile(r"(?<=[{,] )(\w+(?:\[\d+\])?)(?:, \1(?=,| \}))+")
 
-WAIVERS = {"UNUSEDSIGNAL": "padding, and the bits that rounding drops, are not read."}
+WAIVERS = {
+    "UNUSEDSIGNAL": "padding, and the bits that rounding drops, are not read.",
+    "WIDTHEXPAND": "a narrow operand is extended by Verilog's own rule, as is meant.",
+    "WIDTHTRUNC": "a shift keeps only the bits that are used, and ! tests a whole vector.",
+    "PROCASSINIT": "registers have power-up values, as FPGAs allow.",
+    "CASEOVERLAP": "a one-hot choice is written as a casez.",
+    "UNOPTFLAT": "a bit of a vector may feed another of it. No bit feeds itself.",
+}
 """The rules of Verilator's `-Wall` that the text turns off for itself, with the reason."""
 
 

@@ -28,10 +28,12 @@ def test_help_loads_no_heavy_library():
     commands = re.findall(r"^  (\w+)  ", done.stdout.split("Commands:")[1], re.M)
     assert commands == [
         "blocks",
+        "board",
         "build",
         "cosim",
         "doctor",
         "explore",
+        "new",
         "reproduce",
         "run",
         "sweep",
@@ -166,6 +168,8 @@ LONG_RESULTS = (
     "thp-predistortion",
     "multibeam",
     "sic-gain",
+    "satellite-modcods",
+    "dvbs2-thresholds",
     *SLOW,
 )
 # The values that do not come out; docs/reproduce.md has them.

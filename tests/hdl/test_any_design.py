@@ -83,7 +83,7 @@ def designs(draw, name):
             )
             width = draw(st.integers(signal.min_width, signal.max_width))
             formats[signal.name] = str(signal.default.with_integer(integer).with_width(width))
-        return load_design(name, {"params": chosen, "formats": formats})
+        return load_design(name, {"params": chosen, "formats": formats, "registers": draw(st.booleans())})
     except InputError:
         assume(False)
 

@@ -7,6 +7,7 @@ import json
 import math
 import os
 import shutil
+import subprocess
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from hypothesis import strategies as st
 from fxmodem.cli.commands import cli
 from fxmodem.fixed import Format
 from fxmodem.fixed.core.port import beat_count
+from fxmodem.hdl.toolchain import tools
 from fxmodem.sim.cosim import Cosimulation
 
 ROOT = Path(__file__).parents[2]
@@ -153,3 +155,15 @@ def fxmodem(*arguments):
     """Run a command in this process. An exception that would be a traceback fails the test."""
     result = CliRunner().invoke(cli, [str(each) for each in arguments], catch_exceptions=False)
     return Outcome(result.exit_code, result.stdout, result.stderr)
+
+
+def yosys(script, folder):
+    """Returns its log."""
+    tools.run("yosys", [*tools.YOSYS.command(), "-p", script], folder)
+    return (folder / "yosys.log").read_text()
+
+
+def icarus(folder, *arguments):
+    """Compile and run, and return the finished process."""
+    subprocess.run(["iverilog", "-o", "test.vvp", *map(str, arguments)], cwd=folder, check=True)
+    return subprocess.run(["vvp", "test.vvp"], cwd=folder, capture_output=True, text=True)
