@@ -41,7 +41,7 @@ def sweep_seconds(workers):
     settings = {
         "models": ["fixed"],
         "grid.ebn0_db": [2.6, 2.7],
-        "stop": {"errors": 10**6, "frames": 1600},
+        "stop": {"errors": 10**6, "frames": 4800},
         "budget": {},
     }
     with on_cores(workers), tempfile.TemporaryDirectory() as folder:

@@ -189,7 +189,7 @@ def chain_of(members: Mapping[str, type[Params]]) -> type[ChainParams]:
         for stage, kind in members.items()
         for name, field in kind.model_fields.items()
     }
-    made: type[ChainParams] = pydantic.create_model("Chain", __base__=ChainParams, **fields)  # type: ignore[call-overload]
+    made: type[ChainParams] = pydantic.create_model("Chain", __base__=ChainParams, **fields)  # type: ignore[type-var]
     made.members = dict(members)
     return made
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format, integer_bits
-from fxmodem.fixed.core.kinds import MOST_TAPS, Taps, complex_taps
+from fxmodem.fixed.core.kinds import MOST_TAPS, FileName, Taps, complex_taps
 from fxmodem.fixed.core.params import Params, Signal, Table, only
 from fxmodem.fixed.core.port import Field, Port
 from fxmodem.models.arrays import Beats, BlockCutter, Codes
@@ -29,6 +29,7 @@ class FirParams(Params):
     """A filter, real or complex, that may decimate or interpolate."""
 
     taps: Taps = pydantic.Field(None, description="numbers or [re, im] pairs; by default a root raised cosine")
+    taps_file: FileName = pydantic.Field(None, description="a file that holds them")
     roll_off: float = pydantic.Field(0.2, ge=0, le=1, description="of the default taps")
     span: int = pydantic.Field(8, ge=1, le=64, description="of the default taps, in symbols")
     packing: float = pydantic.Field(1.0, ge=0.1, le=2, description="of the default taps: τ, as in the detector")
@@ -43,7 +44,7 @@ class FirParams(Params):
     def ideal_taps(self) -> NDArray[Any]:
         if self.taps is None:
             return self.gain * RootRaisedCosine(self.roll_off).taps(max(self.phases, 2) / self.packing, self.span)
-        return self.gain * complex_taps(self.taps)
+        return np.asarray(self.gain * complex_taps(self.taps))
 
     @property
     def phases(self) -> int:

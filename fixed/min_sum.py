@@ -133,7 +133,7 @@ class MinSum:
         self.code, self.settings, sums = code, settings, settings.sums
         self._dtype: type[np.signedinteger[Any]] = np.int8 if sums.width <= 8 else np.int16
         how = 0, sums.max_code, (1 << settings.message_bits - 1) - 1, round(settings.offset / sums.step)
-        self._how = np.repeat(how, COUNT).astype(self._dtype)
+        self._how: Words = np.repeat(how, COUNT).astype(self._dtype)
 
     def _vectors(self, count: int) -> Words:
         return lanes.aligned(count * COUNT, self._how)

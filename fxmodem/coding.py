@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field
 
 from fxmodem.files.alist import read_alist
 from fxmodem.fixed.core.format import Format
-from fxmodem.fixed.core.params import Settings
+from fxmodem.fixed.core.settings import Settings
 from fxmodem.fixed.min_sum import MinSum, MinSumSettings
 from fxmodem.models.arrays import Codes
 from fxmodem.models.coding import dvbs2, peg

@@ -20,7 +20,8 @@ from fxmodem.blocks.finder import IMPORT_PATH, find_block, registered
 from fxmodem.coding import Coding
 from fxmodem.files.atomic import MARK
 from fxmodem.files.documents import check_version, dotted, read_document, set_values
-from fxmodem.fixed.core.params import Params, Settings
+from fxmodem.fixed.core.params import Params
+from fxmodem.fixed.core.settings import Settings
 from fxmodem.hdl.interface.register_map import register_map
 from fxmodem.hdl.toolchain.cache import digest
 from fxmodem.hdl.toolchain.keywords import KEYWORDS
@@ -95,6 +96,14 @@ class Design:
         """This design with the result of a search filled in."""
         return replace(self, params=self.params.replace(formats, **knobs))
 
+    def check_fit(self, part: Part) -> None:
+        """Refuse what is plainly too large, as synthesis would take very long to say so."""
+        from fxmodem.hdl.toolchain import cost
+
+        self.block.require_rtl()
+        self.block.check_fit(self.params, part)
+        cost.refuse_if_far_too_large(self.block.rtl(self.params), part)
+
     def export(self) -> "Verilog":
         """The design as Verilog, whose header holds the design."""
         from fxmodem.hdl.toolchain.verilog import export
@@ -122,8 +131,9 @@ class Design:
     @property
     def identity(self) -> bytes:
         """Eight bytes that differ wherever the block, a setting or a format does."""
-        document = self.document()
-        text = json.dumps([document[key] for key in ("block", "params", "formats")], sort_keys=True)
+        # Without the defaults, so that a setting which a later release adds does not change it.
+        settings = self.params.model_dump(exclude_defaults=True) | {knob.name: knob.value for knob in self.params.knobs}
+        text = json.dumps([self.origin["block"], settings, self.document()["formats"]], sort_keys=True)
         return hashlib.sha256(text.encode()).digest()[:8]
 
     @property

@@ -4,7 +4,6 @@ A result's `ok` says whether its checks passed, and `message` why not.
 """
 
 import itertools
-import json
 import logging
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -12,7 +11,17 @@ from typing import Any
 
 from fxmodem import __version__, handover
 from fxmodem.design import Design
-from fxmodem.files.atomic import MARK, Folder, copy_file, is_replaceable, output_folder, write_log, write_text
+from fxmodem.files.atomic import (
+    MARK,
+    Files,
+    Folder,
+    copy_file,
+    is_replaceable,
+    marked_json,
+    marked_log,
+    output_folder,
+    writing,
+)
 from fxmodem.files.text import read_text
 from fxmodem.hdl.toolchain import cost, synthesis, tools
 from fxmodem.hdl.toolchain.cache import scratch
@@ -32,27 +41,32 @@ _MOST_VERILOG_CHARACTERS = 64 << 20
 _MOST_BEATS = 1 << 22
 
 
+def _explore(design: Design, folder: Path | None, scheduler: str | None, files: Files) -> Result:
+    result = search(design, scheduler)
+    if not (folder and result["ok"]):
+        return {**result, "design": None}
+    text = design.pinned(result["formats"], result["knobs"]).to_toml(folder)
+    files[folder / "design.toml"] = f"# {MARK} {__version__}. Delete a format or a knob to search it again.\n{text}"
+    return {**result, "design": str(folder / "design.toml")}
+
+
 def explore(design: Design, folder: Folder | None = None, scheduler: str | None = None) -> Result:
     """Search the word lengths, on a Dask `scheduler` if there is one.
 
     If the budget is met, `folder`/design.toml gets the design with all pinned.
     """
-    path = None if folder is None else output_folder(folder, "design.toml") / "design.toml"
-    result = search(design, scheduler)
-    if path and result["ok"]:
-        text = design.pinned(result["formats"], result["knobs"]).to_toml(path.parent)
-        write_text(path, f"# {MARK} {__version__}. Delete a format or a knob to search it again.\n{text}")
-    return {**result, "design": str(path) if path and result["ok"] else None}
+    with writing() as files:
+        return _explore(design, None if folder is None else output_folder(folder, "design.toml"), scheduler, files)
 
 
-def _verilog_files(design: Design) -> list[str]:
+def _verilog_names(design: Design) -> list[str]:
     return [f"{design.name}.v", *handover.file_names(design).values()]
 
 
-def _write_verilog(design: Design, exported: Verilog, folder: Path) -> Result:
+def _hand_over(design: Design, exported: Verilog, folder: Path, files: Files) -> Result:
     log.info("Making the golden vectors")
-    for name, text in {f"{exported.top}.v": exported.text, **handover.contents(design, exported)}.items():
-        write_text(folder / name, text)
+    texts = {f"{exported.top}.v": exported.text, **handover.contents(design, exported)}
+    files |= {folder / name: text for name, text in texts.items()}
     return {
         "ok": True,
         "message": None,
@@ -68,8 +82,9 @@ def _write_verilog(design: Design, exported: Verilog, folder: Path) -> Result:
 def verilog(design: Design, folder: Folder) -> Result:
     """Write `folder`/<name>.v, and what goes beside it. Formats that are not pinned take their defaults."""
     design.block.require_rtl()
-    path = output_folder(folder, *_verilog_files(design))
-    return _write_verilog(design, design.export(), path)
+    path = output_folder(folder, *_verilog_names(design))
+    with writing() as files:
+        return _hand_over(design, design.export(), path, files)
 
 
 def _cosimulate(design: Design, exported: Verilog, simulator: Simulator, beats: int | None, folder: Path) -> Result:
@@ -114,15 +129,9 @@ def cosim(
     return _cosimulate(design, exported, simulator, beats, Path(folder))
 
 
-def _refuse_if_far_too_large(design: Design) -> None:
-    design.block.check_fit(design.params, design.part)
-    cost.refuse_if_far_too_large(design.block.rtl(design.params), design.part)
-
-
-def _synthesise(design: Design, exported: Verilog, folder: Path) -> Result:
+def _synthesise(design: Design, exported: Verilog, folder: Path, files: Files) -> Result:
     done = synthesis.synthesise(exported, design.part, design.clock_mhz)
-    for source in done.logs:
-        write_log(source, folder / source.name)
+    files |= {folder / source.name: marked_log(source) for source in done.logs}
     message = synthesis.excess(done.used, design.part)
     if done.fmax_mhz is not None and done.fmax_mhz < design.clock_mhz:
         message = f"it reaches {done.fmax_mhz:g} MHz, short of target.clock_mhz = {design.clock_mhz:g}"
@@ -142,41 +151,58 @@ def _synthesise(design: Design, exported: Verilog, folder: Path) -> Result:
 def synth(design: Design, folder: Folder) -> Result:
     """Synthesise, and on ECP5 and iCE40 place and route. `folder` gets the Verilog and the tools' logs."""
     path = output_folder(folder, f"{design.name}.v", "yosys.log", "nextpnr.log")
-    _refuse_if_far_too_large(design)
-    exported = design.export()
-    write_text(path / f"{design.name}.v", exported.text)
-    return _synthesise(design, exported, path)
+    design.check_fit(design.part)
+    with writing() as files:
+        files[path / f"{design.name}.v"] = (exported := design.export()).text
+        return _synthesise(design, exported, path, files)
+
+
+def _steps(design: Design, folder: Path, files: Files) -> tuple[Design, dict[str, Any]]:
+    found = _explore(design, folder, None, files)
+    chosen = design.pinned(found["formats"], found["knobs"])
+    if not found["ok"]:
+        return chosen, {"explore": found, "verilog": None, "cosim": None, "synth": None}
+    chosen.check_fit(chosen.part)
+    exported, logs = chosen.export(), Files()
+    # Place and route takes longest, on one core.
+    with tools.alongside(lambda: _synthesise(chosen, exported, folder, logs)) as synthesised:
+        steps = {
+            "explore": found,
+            "verilog": _hand_over(chosen, exported, folder, files),
+            "cosim": _cosimulate(chosen, exported, "verilator", None, folder),
+        }
+        if not synthesised.done():
+            log.info("Waiting for synthesis")
+        steps["synth"] = synthesised.result()
+    files |= logs
+    return chosen, steps
 
 
 def build(design: Design, folder: Folder) -> Result:
     """`explore`, `verilog`, `cosim` and `synth`, then `folder`/report.html and build.json.
 
-    If the budget is out of reach, the other three steps are None.
+    If the budget is out of reach, the other three steps are None. Nothing is written until all have ended.
     """
     from fxmodem.report import render
 
     design.block.require_rtl()
-    path = output_folder(folder, *_verilog_files(design), "yosys.log", "nextpnr.log", "report.html", "build.json")
+    names = "design.toml", *_verilog_names(design), "yosys.log", "nextpnr.log", "report.html", "build.json"
+    path = output_folder(folder, *names)
     design.block.check_fit(design.params, design.part)
     for tool in (tools.YOSYS, tools.VERILATOR, tools.COMPILER, tools.MAKE, tools.PERL):
         tools.version(tool)
-    steps: dict[str, Any] = {"explore": explore(design, path), "verilog": None, "cosim": None, "synth": None}
-    chosen = design.pinned(steps["explore"]["formats"], steps["explore"]["knobs"])
-    if steps["explore"]["ok"]:
-        _refuse_if_far_too_large(chosen)
-        exported = chosen.export()
-        steps["verilog"] = _write_verilog(chosen, exported, path)
-        steps["cosim"] = _cosimulate(chosen, exported, "verilator", None, path)
-        steps["synth"] = _synthesise(chosen, exported, path)
-    failures = [f"{name}: {step['message']}" for name, step in steps.items() if step and not step["ok"]]
-    result = {
-        "ok": not failures,
-        "message": "\n".join(failures) or None,
-        **steps,
-        "report": str(path / "report.html"),
-    }
-    log.info("Writing the report")
-    write_text(path / "report.html", render(chosen, result))
-    stored = {"comment": f"{MARK} {__version__}", "version": RESULT_VERSION, **result}
-    write_text(path / "build.json", json.dumps(stored, indent=2) + "\n")
+    with writing() as files:
+        chosen, steps = _steps(design, path, files)
+        failures = [f"{name}: {step['message']}" for name, step in steps.items() if step and not step["ok"]]
+        result = {
+            "ok": not failures,
+            "message": "\n".join(failures) or None,
+            **steps,
+            "report": str(path / "report.html"),
+        }
+        log.info("Writing the report")
+        files |= {
+            path / "report.html": render(chosen, result),
+            path / "build.json": marked_json(RESULT_VERSION, result),
+        }
     return result

@@ -4,9 +4,9 @@ from dataclasses import asdict
 from typing import Any
 
 from fxmodem.design import Design
-from fxmodem.files.atomic import Folder, copy_file, output_folder, write_log, write_text
+from fxmodem.files.atomic import Folder, copy_file, marked_log, output_folder, write_all
 from fxmodem.hdl.interface.link_protocol import BAUD
-from fxmodem.hdl.toolchain import boards, cost
+from fxmodem.hdl.toolchain import boards
 from fxmodem.hdl.toolchain.cache import scratch
 from fxmodem.models.errors import choose
 
@@ -14,9 +14,7 @@ from fxmodem.models.errors import choose
 def board(design: Design, name: str, folder: Folder, program: bool = False) -> dict[str, Any]:
     """Write a bitstream of the design behind a serial bridge, for the board `name`. With `program`, load it too."""
     chosen = boards.BOARDS[choose("board", name.lower(), boards.BOARDS)]
-    design.block.require_rtl()
-    design.block.check_fit(design.params, chosen.part)
-    cost.refuse_if_far_too_large(design.block.rtl(design.params), chosen.part)
+    design.check_fit(chosen.part)
     if program:
         chosen.programmer.command()
     stem = f"{design.name}_{chosen.name}"
@@ -25,9 +23,7 @@ def board(design: Design, name: str, folder: Folder, program: bool = False) -> d
     )
     top, text = design.export_bridge(chosen.clock_mhz * 10**6 // BAUD)
     made, bitstream = boards.make_bitstream(chosen, top, text), path / (stem + chosen.suffix)
-    write_text(path / f"{top}.v", text)
-    for kind, source in made.logs.items():
-        write_log(source, path / f"{stem}_{kind}")
+    write_all({path / f"{top}.v": text} | {path / f"{stem}_{kind}": marked_log(log) for kind, log in made.logs.items()})
     if meets_timing := made.fmax_mhz >= chosen.clock_mhz:
         copy_file(made.path, bitstream)
         if program:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fxmodem.blocks.finder import NAME
-from fxmodem.files.atomic import Folder, output_folder, write_text
+from fxmodem.files.atomic import Folder, output_folder, write_all
 from fxmodem.handover import fill
 from fxmodem.models.errors import InputError
 
@@ -28,6 +28,6 @@ def new(name: str, folder: Folder | None = None) -> dict[str, Any]:
     if taken := [file for file in files.values() if file.exists()]:
         raise InputError(f"{taken[0]}: exists. Choose another name, or another folder with -o.")
     output_folder(path)
-    for template, file in files.items():
-        write_text(file, fill(template, name=name, module=module, Name=name.title().replace("_", "")))
+    names = {"name": name, "module": module, "Name": name.title().replace("_", "")}
+    write_all({file: fill(template, **names) for template, file in files.items()})
     return {"ok": True, "message": None, "design": str(files["new_design"]), "files": list(map(str, files.values()))}

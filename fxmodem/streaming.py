@@ -15,7 +15,8 @@ import numpy as np
 from fxmodem.design import Design
 from fxmodem.files.atomic import check_replaceable
 from fxmodem.files.output import column_name, output_files, write_output
-from fxmodem.files.recording import Recording, open_recording
+from fxmodem.files.recording import open_recording
+from fxmodem.files.samples import Recording
 from fxmodem.fixed.core.params import Model
 from fxmodem.fixed.core.port import Port, beat_count
 from fxmodem.models.arrays import Beats, BlockCutter

@@ -1,11 +1,9 @@
 """Runs a study, and writes its results."""
 
-import json
 import logging
 from typing import Any
 
-from fxmodem import __version__
-from fxmodem.files.atomic import MARK, Folder, output_folder, write_text
+from fxmodem.files.atomic import Folder, marked_json, output_folder, write_all
 from fxmodem.sim import workers as pools
 from fxmodem.studies import journal, results
 from fxmodem.studies.engine import Engine
@@ -37,9 +35,6 @@ def sweep(study: Study, folder: Folder, scheduler: str | None = None, workers: i
     }
     result |= {"points": points, "losses": losses}
     log.info("Writing the report")
-    write_text(
-        stored, json.dumps({"comment": f"{MARK} {__version__}", "version": RESULT_VERSION, **result}, indent=2) + "\n"
-    )
-    write_text(table, results.as_csv(points))
-    write_text(report, render_sweep(study, result))
+    texts = results.as_csv(points), marked_json(RESULT_VERSION, result), render_sweep(study, result)
+    write_all(dict(zip((table, stored, report), texts, strict=True)))
     return result | {"files": [str(table), str(stored)], "report": str(report)}

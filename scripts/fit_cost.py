@@ -22,11 +22,11 @@ from fxmodem.models.jit import parallel_map
 # By block: how many designs, and the settings to draw them from.
 POPULATION = {
     "adc": (
-        12,
+        6,
         {"rounding": ["floor", "half_up", "half_even"], "overflow": ["wrap", "saturate", "symmetric"]},
     ),
     "bcjr": (
-        14,
+        8,
         {
             "constellation": ["bpsk", "qpsk", "qpsk", "8psk"],
             "target": [[3.0], [3.0, 1.0], [4.0, [1.0, 0.7]], [3.0, 1.0], [6.0, 2.0]],
@@ -38,7 +38,7 @@ POPULATION = {
         },
     ),
     "cordic": (
-        24,
+        10,
         {
             "mode": ["rotation", "vectoring"],
             "architecture": ["pipelined", "pipelined", "iterative"],
@@ -47,7 +47,7 @@ POPULATION = {
         },
     ),
     "detector": (
-        14,
+        6,
         {
             "memory": [1, 2, 2, 3],
             "packing": [0.7, 0.75, 0.85],
@@ -59,7 +59,7 @@ POPULATION = {
         },
     ),
     "fir": (
-        16,
+        8,
         {
             "span": [4, 8, 12],
             "samples": ["complex", "real"],
@@ -70,7 +70,7 @@ POPULATION = {
     ),
     "maxstar": (8, {"rule": ["table", "table", "table", "max_log"]}),
     "phase": (
-        36,
+        10,
         {
             "block_length": [16, 64, 192, 1024, 1024, 1024, 2048],
             "method": ["j1", "j1", "j2"],
@@ -81,6 +81,16 @@ POPULATION = {
             "solver_stages": list(range(6, 15)),
         },
     ),
+    "beam_precoder": (3, {"dsps": [24, 48, 80]}),
+    "dfe": (6, {"taps": [6, 12, 24], "fold": [5, 8, 16]}),
+    "predistorter": (6, {"address_bits": [5, 7, 10], "interpolate": [False, True], "reloadable": [False, True]}),
+    "shaper": (3, {"taps": [6, 10], "states": [4], "depth": [8, 16]}),
+    "sic": (5, {"resetting": [False, True], "time_reach": [1, 2], "turn_bits": [4, 6, 8]}),
+    "snr": (5, {"method": ["m2m4", "eighth_order"], "block_length": [256, 1024], "table_bits": [5, 7]}),
+    "symbol_predistorter": (6, {"constellation": ["qpsk", "8psk", "16apsk"], "reach": [0, 1, 1]}),
+    "thp": (6, {"taps": [6, 12, 24], "fold": [5, 8, 16]}),
+    "thp_receiver": (4, {"constellation": ["qpsk", "16qam", "256qam"]}),
+    "timing": (5, {"block_length": [64, 256, 1024]}),
 }
 FOLDS = 6
 
@@ -131,7 +141,7 @@ def main():
                 [cost.lut_equivalents(predicted) / cost.lut_equivalents(used), predicted.luts / used.luts]
             )
             if "--verbose" in sys.argv:
-                print(name, predicted, used)
+                print(name, predicted, used, dict(counts))
     print("| Block | Designs | Cost: mean error | Cost: worst | LUTs: mean error | LUTs: worst |")
     print("| --- | --- | --- | --- | --- | --- |")
     for name, ratios in errors.items():

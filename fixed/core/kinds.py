@@ -1,5 +1,7 @@
 """Kinds of setting that several blocks have, each with its check."""
 
+import contextlib
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
@@ -34,13 +36,18 @@ def read_taps(given: object, limit: float = 1e6) -> object:
         raise ValueError(f"it must be a list of 1 to {MOST_TAPS} taps")
     taps: list[Any] = []
     for index, value in enumerate(values):
+        if isinstance(value, str):
+            with contextlib.suppress(ValueError):
+                value = complex(re.sub(r"i$", "j", value.replace(" ", "").lower()))
         parts: Any = (value.real, value.imag) if isinstance(value, complex) else value
         if is_number(parts):
             taps.append(float(parts))
         elif isinstance(parts, list | tuple) and len(parts) == 2 and all(map(is_number, parts)):
             taps.append(tuple(map(float, parts)))
         else:
-            raise ValueError(f"tap {index} must be a number within ±{limit:g}, or a pair [re, im] of them")
+            raise ValueError(
+                f"tap {index} must be a number within ±{limit:g}, a pair [re, im] of them, or as in '1+2j'"
+            )
     if max(float(np.max(np.abs(tap))) for tap in taps) < 1e-6:
         raise ValueError("every tap is zero, or below 1e-6")
     return tuple(taps)

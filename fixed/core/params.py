@@ -1,22 +1,21 @@
 """The parameter object of a block: validated settings and named formats."""
 
-import contextlib
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
-from pydantic.fields import FieldInfo
+from pydantic import PrivateAttr
 
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format
 from fxmodem.fixed.core.port import Port
+from fxmodem.fixed.core.settings import Settings, faults_by_key
 from fxmodem.models.arrays import Beats, Codes
 from fxmodem.models.errors import InputError, suggest
 
@@ -81,51 +80,6 @@ def only(settings: dict[str, Any], *names: str) -> dict[str, Any]:
     return settings
 
 
-if TYPE_CHECKING:
-    # From the real base, type checkers would make up a constructor that lacks `formats`.
-    class _Validated:
-        model_fields: ClassVar[dict[str, FieldInfo]]
-        model_fields_set: set[str]
-
-        def __init__(self, **values: Any) -> None: ...
-        def model_dump(self, **options: bool) -> dict[str, Any]: ...
-        @classmethod
-        def model_validate(cls, values: Mapping[str, Any]) -> Self: ...
-
-else:
-    _Validated = BaseModel
-
-
-class Settings(_Validated):
-    """Frozen, strictly typed values whose faults are reported by key."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
-
-    @classmethod
-    def checked(cls, values: Mapping[str, Any], prefix: str = "") -> Self:
-        """An instance from a file's table; `prefix` goes before a key in a refusal."""
-        with _faults_by_key(cls, prefix):
-            return cls.model_validate(values)
-
-
-@contextlib.contextmanager
-def _faults_by_key(kind: type[Settings], prefix: str) -> Iterator[None]:
-    try:
-        yield
-    except ValidationError as error:
-        # A mistyped key comes first, as it is the cause of the missing one.
-        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        name = str(fault["loc"][0])
-        if fault["type"] == "extra_forbidden":
-            problem = f"is not a known key. {suggest(name, kind.model_fields)}"
-        elif fault["type"] == "missing":
-            problem = "is missing. Add it."
-        else:
-            reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-            problem = f"is {fault['input']!r:.60}, but {reason.replace('dictionary', 'table')}"
-        raise InputError(f"{prefix}{name} {problem}") from None
-
-
 class Params(Settings):
     """Settings as keywords, and `formats` by signal name; those left out take their defaults.
 
@@ -136,7 +90,7 @@ class Params(Settings):
     _given: dict[str, Format] = PrivateAttr()
 
     def __init__(self, /, formats: Mapping[str, Format | str] | None = None, **settings: Any) -> None:
-        with _faults_by_key(type(self), "params."):
+        with faults_by_key(type(self), "params."):
             super().__init__(**settings)
         self._given = {}
         for name, text in (formats or {}).items():
@@ -153,7 +107,7 @@ class Params(Settings):
     def checked_alone(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
         """All settings, with the defaults of those left out. Each is checked, but not whether they go together."""
         unfinished = cls.__new__(cls)
-        with _faults_by_key(cls, "params."):
+        with faults_by_key(cls, "params."):
             Settings.__init__(unfinished, **settings)
         return unfinished.model_dump()
 

@@ -13,7 +13,7 @@ from fxmodem.fixed.bcjr import BcjrParams
 from fxmodem.fixed.bcjr.params import TrellisParams, check_size
 from fxmodem.fixed.bcjr.vector_metric import VectorMetricParams, as_rows
 from fxmodem.fixed.core.format import Format, integer_bits
-from fxmodem.fixed.core.kinds import Taps, complex_taps
+from fxmodem.fixed.core.kinds import FileName, Taps, complex_taps
 from fxmodem.fixed.core.params import Knob, Signal, Table, only
 from fxmodem.fixed.core.port import LAST, Field, Port
 from fxmodem.fixed.detector import channel as channels
@@ -38,6 +38,7 @@ class DetectorParams(AmplifierParams, TrellisParams):
     """A receiver for a channel with memory: its taps, a pulse that is sent too fast, or a satellite's transponder."""
 
     channel: Taps = pydantic.Field(None, description="taps, one a symbol; without them, the pulse makes the channel")
+    channel_file: FileName = pydantic.Field(None, description="a file that holds them")
     pulse: PulseName = pydantic.Field("rrc", description="whose matched filter gives the input")
     roll_off: float = pydantic.Field(0.2, ge=0, le=1, description="of rrc and rc")
     bandwidth: float = pydantic.Field(0.5, ge=0.1, le=2, description="of gaussian and prolate, in Nyquist rates")

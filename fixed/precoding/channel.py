@@ -9,7 +9,7 @@ import pydantic
 
 from fxmodem.fixed.core.array import FixedArray, quantize
 from fxmodem.fixed.core.format import Format, integer_bits
-from fxmodem.fixed.core.kinds import Numbers, Rows, SquareQam, Taps, complex_taps
+from fxmodem.fixed.core.kinds import FileName, Numbers, Rows, SquareQam, Taps, complex_taps
 from fxmodem.fixed.core.params import Knob, Params, Signal
 from fxmodem.fixed.core.port import Field
 from fxmodem.models import channel
@@ -40,6 +40,7 @@ class ChannelParams(Params):
         None, description="in its place: rows of a delay in symbols, an amplitude and degrees"
     )
     channel_taps: Taps = pydantic.Field(None, description="or taps a symbol apart, without a pulse")
+    channel_taps_file: FileName = pydantic.Field(None, description="a file that holds them")
     roll_off: float = pydantic.Field(0.3, ge=0, le=1, description="of the root raised cosine")
     criterion: Literal["mmse", "zf"] = pydantic.Field("mmse", description="unbiased MMSE, or zero forcing")
     ebn0_db: float = pydantic.Field(12.0, ge=-5, le=60, description="that the filters are designed for")

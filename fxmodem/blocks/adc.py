@@ -46,7 +46,7 @@ class AdcBlock(Block[AdcParams]):
         return float(np.mean(abs(outputs["sample"] / (params.ideal_gain * params.input_rms) - trial.truth) ** 2))
 
     def undo(self, params: AdcParams, samples: NDArray[Any]) -> NDArray[Any]:
-        return samples / params.ideal_gain
+        return np.asarray(samples / params.ideal_gain)
 
     def input_level(self, params: AdcParams) -> float:
         return params.input_rms

@@ -45,7 +45,7 @@ class ChainBlock(Block[ChainParams]):
         self.fingerprint = "".join(block.fingerprint for block in stages.values())
 
     def prepare(self, settings: dict[str, Any]) -> dict[str, Any]:
-        prepared = {}
+        prepared: dict[str, Any] = {}
         for name, own in settings.items():
             if name not in self.stages or not isinstance(own, dict):
                 raise InputError(f"params.{name} must be the table of a stage's settings. {suggest(name, self.stages)}")
@@ -96,7 +96,7 @@ class ChainBlock(Block[ChainParams]):
 
     def score(self, params: ChainParams, trial: Trial, outputs: Beats) -> float:
         field = params.output_port.fields[0]
-        error, power = outputs[field.name] - trial.truth * 1.0, np.mean(abs(trial.truth) ** 2)
+        error, power = outputs[field.name] - trial.truth * 1.0, float(np.mean(abs(trial.truth) ** 2))
         if field.kind == "llr":
             error = np.clip(outputs[field.name], *np.array([-1, 1]) * abs(trial.truth).max()) - trial.truth
         if field.kind == "angle":

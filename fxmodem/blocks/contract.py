@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fxmodem.fixed.core.params import BitTrueModel, Model, Params
+from fxmodem.fixed.core.settings import choices_of
 from fxmodem.hdl.toolchain.parts import Part
 from fxmodem.models.arrays import Beats, Floats
 from fxmodem.models.errors import InputError
@@ -141,7 +142,7 @@ class Block(ABC, Generic[P]):
         """The block's entry in `fxmodem blocks`, with the formats of its default design."""
         settings = []
         for name, field in self.params_type.model_fields.items():
-            choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+            choices = choices_of(field.annotation)
             meaning = f"{field.description}: {', '.join(map(str, choices))}" if choices else field.description
             settings.append({"name": name, "default": field.default, "meaning": meaning})
         params = self.params_type()

@@ -96,7 +96,7 @@ class DetectorBlock(_TrellisDetector[DetectorParams]):
         return Detector(params)
 
     def prepare(self, settings: dict[str, Any]) -> dict[str, Any]:
-        return measurements.with_curve(settings)
+        return measurements.with_taps(measurements.with_curve(settings), "channel")
 
     def input_level(self, params: DetectorParams) -> float:
         return params.level

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fxmodem.blocks import measurements
 from fxmodem.blocks.contract import Block
 from fxmodem.fixed.fir import FirModel, FirParams
 from fxmodem.models import fir
@@ -23,6 +24,9 @@ class FirBlock(Block[FirParams]):
     params_type = FirParams
     metric = Metric("EVM", "%", lambda error: 100 * np.sqrt(error))
     default_budget = 0.1
+
+    def prepare(self, settings: dict[str, Any]) -> dict[str, Any]:
+        return measurements.with_taps(settings, "taps")
 
     def float_model(self, params: FirParams) -> fir.Fir:
         return fir.Fir(params.ideal_taps, params.decimation, params.interpolation)

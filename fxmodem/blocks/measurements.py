@@ -5,20 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from fxmodem.files.curve import read_curve
 from fxmodem.files.recording import open_recording
-from fxmodem.files.table import Table
+from fxmodem.files.taps import read_taps
 from fxmodem.files.terminals import read_terminals
 from fxmodem.fixed.multibeam import BeamPrecoderParams
 from fxmodem.fixed.multibeam.channel import MOST_NAME
 from fxmodem.models.arrays import Complexes
 from fxmodem.models.errors import InputError
 
-MOST_SAMPLES, MOST_CURVE_ROWS = 1 << 22, 4096
-_CURVE_COLUMNS = (
-    ("pin_db", "pin", "input_db", "in_db", "input", "pin_(db)", "pin_(dbm)", "pin_dbm"),
-    ("pout_db", "pout", "output_db", "out_db", "output", "pout_(db)", "pout_(dbm)", "pout_dbm"),
-    ("phase_deg", "phase", "degrees"),
-)
+MOST_SAMPLES = 1 << 22
 
 
 def _path(settings: dict[str, Any], name: str) -> Path:
@@ -34,23 +30,13 @@ def _replace(settings: dict[str, Any], source: str, found: dict[str, Any]) -> di
     return settings | found
 
 
-def _curve(path: Path) -> list[list[float]]:
-    table = Table(path)
-    header = table.header([name for names in _CURVE_COLUMNS for name in names])
-    columns = list(range(table.width))
-    if header:
-        places = [[place for place, name in enumerate(header) if name in names] for names in _CURVE_COLUMNS]
-        columns = [each[0] for each in places if each] if list(map(len, places)) in ([1, 1, 1], [1, 1, 0]) else []
-    if len(columns) not in (2, 3) or (header and len(columns) < min(len(header), 3)):
-        raise InputError(f"{path}: give the columns pin_db, pout_db and, if there is one, phase_deg")
-    rows: list[list[float]] = []
-    for line, numbers in table.rows(columns, len(header) if header else table.width):
-        if len(rows) == MOST_CURVE_ROWS:
-            raise InputError(f"{path}: has more rows than the limit of {MOST_CURVE_ROWS}")
-        if np.imag(numbers).any() or not np.isfinite(numbers).all():
-            raise InputError(f"{path}, line {line}: the values must be finite and real. Mend or remove the row.")
-        rows.append([*np.real(numbers).tolist(), 0.0][:3])
-    return rows
+def with_taps(given: dict[str, Any], name: str) -> dict[str, Any]:
+    """`name`_file as the setting `name`."""
+    if (source := f"{name}_file") not in given:
+        return given
+    settings = dict(given)
+    taps = read_taps(_path(settings, source))
+    return _replace(settings, source, {name: [tap if tap.imag else tap.real for tap in taps]})
 
 
 def with_curve(given: dict[str, Any]) -> dict[str, Any]:
@@ -58,7 +44,7 @@ def with_curve(given: dict[str, Any]) -> dict[str, Any]:
     if "curve_file" not in given:
         return given
     settings = dict(given)
-    rows = _curve(_path(settings, "curve_file"))
+    rows = read_curve(_path(settings, "curve_file"))
     return _replace(settings, "curve_file", {"amplifier": "table", "amplifier_values": rows})
 
 

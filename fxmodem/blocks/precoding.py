@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from fxmodem.blocks import measurements
 from fxmodem.blocks.contract import Block, Picture
 from fxmodem.fixed.precoding.channel import ChannelParams
 from fxmodem.fixed.precoding.shaper import ShaperModel, ShaperParams
@@ -41,6 +42,9 @@ def _dots(caption: str, samples: Complexes) -> list[Picture]:
 
 
 class _OnChannel(Block[P]):
+    def prepare(self, settings: dict[str, Any]) -> dict[str, Any]:
+        return measurements.with_taps(settings, "channel_taps")
+
     def _link(self, params: P, **role: Any) -> "DispersiveLink":
         from fxmodem.sim.links.precoded import DispersiveLink
 

@@ -60,6 +60,8 @@ def _command(function: _Command) -> click.Command:
             _stop(str(error), BAD_INPUT, as_json)
         except fxmodem.ToolError as error:
             _stop(str(error), CHECK_FAILED, as_json)
+        except MemoryError:
+            _stop("out of memory. Make the design smaller, or give it a larger machine.", CHECK_FAILED, as_json)
         except OSError as error:
             _stop(f"{error.filename or 'a file'}: {error.strerror or error}", BAD_INPUT, as_json)
         click.echo(json.dumps(result, indent=2) if as_json else getattr(summaries, function.__name__)(result))
@@ -146,7 +148,7 @@ def build(design: "Design", folder: Path) -> Any:
 )
 @click.option("--model", type=click.Choice(["float", "fixed", "rtl", "board"]), default="fixed", show_default=True)
 @click.option("--gain", type=float, help="Scale the input by this.  [default: to the block's level]")
-@click.option("--input-format", metavar="TYPE", help="sigmf, npy, csv, complex64 or int16.  [default: by its name]")
+@click.option("--input-format", metavar="TYPE", help="sigmf, npy, mat, csv, complex64 or int16.")
 @click.option("--port", metavar="PORT", help="The board's serial port, or simulated.")
 @click.option("--force", is_flag=True, help="Replace OUT even if fxmodem did not write it.")
 def run(design: "Design", source: Path, output: Path | None, **options: Any) -> Any:

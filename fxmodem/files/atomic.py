@@ -1,10 +1,11 @@
 """Writes files so that they appear whole or not at all, and never over one that fxmodem did not write."""
 
 import contextlib
+import json
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,6 +14,7 @@ from fxmodem.hdl.toolchain.cache import cache_root, digest
 from fxmodem.models.errors import InputError
 
 Folder = str | os.PathLike[str]
+Files = dict[Path, str]
 
 MARK = "Written by fxmodem"
 """Stands at the top of each file that has room for a comment. The others get a receipt in the cache."""
@@ -68,14 +70,33 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             place.write_text(text)
 
 
+def write_all(texts: Mapping[Path, str]) -> None:
+    """None is replaced until all have been written, so that a folder does not mix two runs."""
+    with contextlib.ExitStack() as stack:
+        for path, text in texts.items():
+            check_replaceable(path)
+            file = stack.enter_context(replacing(path))
+            file.write(text.encode(errors="backslashreplace"))
+            file.flush()
+
+
+@contextlib.contextmanager
+def writing() -> Iterator[Files]:
+    """Gathers texts, and writes them all if the block ends without an error."""
+    yield (files := Files())
+    write_all(files)
+
+
 def write_text(path: Path, text: str) -> None:
-    check_replaceable(path)
-    with replacing(path) as file:
-        file.write(text.encode(errors="backslashreplace"))
+    write_all({path: text})
 
 
-def write_log(source: Path, path: Path) -> None:
-    write_text(path, f"{MARK} {__version__}\n{source.read_text(errors='replace')}")
+def marked_json(version: int, result: Mapping[str, object]) -> str:
+    return json.dumps({"comment": f"{MARK} {__version__}", "version": version, **result}, indent=2) + "\n"
+
+
+def marked_log(source: Path) -> str:
+    return f"{MARK} {__version__}\n{source.read_text(errors='replace')}"
 
 
 def copy_file(source: Path, path: Path) -> None:

@@ -11,25 +11,31 @@ from fxmodem.models.errors import InputError
 _MOST_CHARACTERS = 1 << 20
 
 
-def _locate_files(table: dict[str, Any], folder: Path) -> None:
-    for name, value in table.items():
-        values = value if isinstance(value, list) else [value]
-        if name.endswith("_file"):
-            located = [str(folder / each) if isinstance(each, str) and each else each for each in values]
-            table[name] = located if isinstance(value, list) else located[0]
-        else:
-            for inner in (each for each in values if isinstance(each, dict)):
-                _locate_files(inner, folder)
+def _tidied(key: str, value: Any, folder: Path | None) -> Any:
+    """With every key in lower case, and the `folder` before each name of a file."""
+    if isinstance(value, list):
+        return [_tidied(key, each, folder) for each in value]
+    if isinstance(value, dict):
+        table = {name.lower(): _tidied(name.lower(), each, folder) for name, each in value.items()}
+        if len(table) < len(value):
+            twice = next(name for name in table if sum(each.lower() == name for each in value) > 1)
+            raise InputError(f"{twice} is given twice, in different letter case. Remove one.")
+        return table
+    if folder and key.endswith("_file") and isinstance(value, str) and value:
+        return str(folder / value.replace("\\", "/"))
+    return value
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """Keys that end in `_file` get the document's folder in front."""
     text = read_text(path, _MOST_CHARACTERS)
     try:
-        _locate_files(document := tomllib.loads(text), path.parent)
+        document: dict[str, Any] = _tidied("", tomllib.loads(text.lstrip("\ufeff").rstrip("\x1a")), path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{path}: is not valid TOML: {error}. Text needs straight quotes, and decimals a point."
+            f"{path}: is not valid TOML: {error}. Text needs straight quotes, decimals a point, a path / between its "
+            "parts, and a title a # before it."
         ) from None
     return document
 
@@ -50,7 +56,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
             parsed = tomllib.loads(f"value = {text}")
         except (ValueError, RecursionError):
             parsed = {}
-        overrides[key] = parsed["value"] if list(parsed) == ["value"] else text
+        overrides[key.lower()] = _tidied(key, parsed["value"], None) if list(parsed) == ["value"] else text
     return overrides
 
 
@@ -69,7 +75,7 @@ def set_values(document: dict[str, Any], values: Mapping[str, Any]) -> dict[str,
 
 def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     """The values of `table`, with those of the tables inside it under dotted keys."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= {f"{key}.{name}": each for name, each in value.items()} if isinstance(value, dict) else {key: value}
     return flat

@@ -34,7 +34,7 @@ def output_files(path: Path) -> list[Path]:
     """The files that writing to `path` makes."""
     if path.suffix.lower() in (".csv", ".npy"):
         return [path]
-    if path.suffix in (".sigmf-meta", ".sigmf-data", ".sigmf"):
+    if path.suffix in (".sigmf-meta", ".sigmf-data"):
         return [path.with_suffix(".sigmf-data"), path.with_suffix(".sigmf-meta")]
     raise InputError(f"{path}: its name does not tell what to write. End it in .csv, .npy or .sigmf-meta.")
 

@@ -1,37 +1,73 @@
-"""SigMF metadata: where a recording's samples lie, and the description of one that we write."""
+"""Reads SigMF, as a pair of files or an archive, and describes a recording that we write."""
 
+import contextlib
 import hashlib
 import json
+import logging
+import lzma
 import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 
 from fxmodem import __version__
-from fxmodem.files.text import open_binary, read_text
+from fxmodem.files.samples import Opener, Recording, read_spans
+from fxmodem.files.text import open_binary, text_of
 from fxmodem.models.errors import InputError
 
-_MOST_METADATA_CHARACTERS = 64 << 20
+log = logging.getLogger(__name__)
+
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+_META, _DATA = ".sigmf-meta", ".sigmf-data"
+_MOST_METADATA_CHARACTERS = 16 << 20
 _DATATYPE = re.compile(r"([rc])(?:([iu])8(?:_[lb]e)?|([iu]16|[iu]32|f32|f64)_([lb])e)")
+_DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
 
 
-class Layout(NamedTuple):
-    data: Path
-    dtype: np.dtype[Any]
-    is_complex: bool
-    spans: list[tuple[int, int]]
-    """Stretches of samples, as (byte offset, count)."""
-    sample_rate: float | None
+@contextlib.contextmanager
+def _member(path: Path, suffix: str) -> Iterator[IO[bytes]]:
+    """The one file of an archive whose name ends so. Nothing is unpacked to disk."""
+
+    def only(names: list[str]) -> str:
+        # macOS adds a hidden twin of each file.
+        if len(found := [name for name in names if name.endswith(suffix) and "/._" not in f"/{name}"]) != 1:
+            raise InputError(
+                f"{path}: holds {len(found)} {suffix} files. If there are several, unpack it and give one; "
+                "if none, it is truncated or is not SigMF."
+            )
+        return found[0]
+
+    with open_binary(path) as file:
+        try:
+            if path.suffix.lower() == ".zip":
+                with zipfile.ZipFile(file) as zipped, zipped.open(only(zipped.namelist())) as member:
+                    yield member
+            else:
+                with tarfile.open(fileobj=file) as archive:
+                    entry = archive.extractfile(only([each.name for each in archive if each.isfile()]))
+                    assert entry
+                    yield entry
+        except _DAMAGE as error:
+            reason = str(error).splitlines()[0] if str(error) else type(error).__name__
+            raise InputError(f"{path}: is truncated, or is not a SigMF archive ({reason}). Fetch it again.") from None
 
 
-def read_layout(path: Path) -> Layout:
-    """Check the recording that `path`, either of its two files, belongs to."""
-    meta = path.with_suffix(".sigmf-meta")
+def open_sigmf(path: Path) -> Recording:
+    """`path` is an archive, or either file of a pair."""
+    is_archive = path.name.lower().endswith(ARCHIVES)
+    meta = path if is_archive or path.suffix.lower() == _META else path.with_suffix(_META)
+    with _member(path, _META) if is_archive else open_binary(meta) as file:
+        text = text_of(file, meta, _MOST_METADATA_CHARACTERS)
     try:
-        document = json.loads(read_text(meta, _MOST_METADATA_CHARACTERS))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{meta}: is not valid JSON ({error}). Mend it.") from None
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{meta}: is truncated, or is not valid JSON ({error}). Mend it.") from None
 
     def value(section: Any, key: str, kind: Any, default: Any) -> Any:
         if not isinstance(section, dict):
@@ -56,9 +92,10 @@ def read_layout(path: Path) -> Layout:
     dataset = value(info, "core:dataset", str, "")
     if dataset and (Path(dataset).name != dataset or not dataset.isprintable() or dataset == ".."):
         raise InputError(f"{meta}: core:dataset is {dataset!r:.60}. Give the name of a file beside the metadata.")
-    data = meta.with_name(dataset) if dataset else meta.with_suffix(".sigmf-data")
+    data = path if is_archive else meta.with_name(dataset) if dataset else meta.with_suffix(_DATA)
+    opener: Opener = partial(_member, path, dataset or _DATA) if is_archive else partial(open_binary, data)
 
-    with open_binary(data) as file:
+    with opener() as file:
         end = file.seek(0, 2) - value(info, "core:trailing_bytes", int, 0)
         sample_bytes, offset, position, spans = dtype.itemsize * (1 + is_complex), 0, 0, []
         for capture in value(document, "captures", list, []):
@@ -78,7 +115,12 @@ def read_layout(path: Path) -> Layout:
                 f"{data}: does not match core:sha512, so it is truncated or changed. "
                 f"Fetch it again, or remove that key from {meta.name}."
             )
-    return Layout(data, dtype, is_complex, spans, value(info, "core:sample_rate", int | float, None))
+    notes = value(document, "captures", list, []) + value(document, "annotations", list, [])
+    ends = [value(each, "core:sample_start", int, 0) + value(each, "core:sample_count", int, 0) for each in notes]
+    if (described := max(ends, default=0) - value(info, "core:offset", int, 0)) > (held := sum(n for _, n in spans)):
+        log.warning(f"{data} seems truncated: it holds {held} samples, and its metadata speaks of {described}.")
+    rate = value(info, "core:sample_rate", int | float, None)
+    return Recording(data, lambda: read_spans(opener, dtype, is_complex, spans), rate)
 
 
 def describe(datatype: str, description: str, checksum: str, sample_rate: float | None) -> str:

@@ -1,5 +1,6 @@
 """Reads a table of numbers from text, however a spreadsheet or a script laid it out."""
 
+import cmath
 import csv
 import itertools
 import re
@@ -9,7 +10,7 @@ from pathlib import Path
 from fxmodem.files.text import open_text
 from fxmodem.models.errors import InputError
 
-_MOST_LINE_CHARACTERS = 10_000
+_MOST_LINE_CHARACTERS = 65_536
 _MOST_TITLE_LINES = 100
 _MOST_COMMENT_LINES = 100_000
 _DELIMITERS = (";", "\t", ",", "|", " ")
@@ -28,7 +29,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _number(cell: str, delimiter: str) -> complex:
+def read_number(cell: str, delimiter: str) -> complex:
     """Raises ValueError if `cell` is not a real or complex number."""
     if "_" in cell:  # Python would read 1_0 as ten
         raise ValueError(cell)
@@ -47,7 +48,7 @@ def _number(cell: str, delimiter: str) -> complex:
 
 def _is_number(cell: str, delimiter: str) -> bool:
     try:
-        _number(cell, delimiter)
+        read_number(cell, delimiter)
     except ValueError:
         return False
     return True
@@ -114,6 +115,19 @@ class Table:
                 if line.strip(' \t\n,;"\x1a\u00a0'):
                     yield number, line.strip(" \n\ufeff")
 
+    def numbers(self, columns: Sequence[int], width: int, most_rows: int) -> list[list[float]]:
+        """All of `rows`, which must be finite and real."""
+        rows: list[list[float]] = []
+        for line, values in self.rows(columns, width):
+            if len(rows) == most_rows:
+                raise InputError(f"{self.path}: has more rows than the limit of {most_rows}")
+            if not all(cmath.isfinite(value) and not value.imag for value in values):
+                raise InputError(
+                    f"{self.path}, line {line}: the values must be finite and real. Mend or remove the row."
+                )
+            rows.append([value.real for value in values])
+        return rows
+
     def cells(self) -> Iterator[tuple[int, list[str]]]:
         """Each row's line number and its text."""
         for number, line in self._lines():
@@ -126,10 +140,14 @@ class Table:
             if not max(columns) < len(cells) <= width:
                 raise InputError(
                     f"{self.path}, line {number}: {len(cells)} values where {width} are expected. "
-                    "Mend the row; with decimal commas, part the values by semicolons."
+                    + (
+                        "Mend the row; with decimal commas, part the values by semicolons."
+                        if len(cells) > width
+                        else "Mend the row, or see whether the file is truncated."
+                    )
                 )
             try:
-                yield number, [_number(cells[column], self._delimiter) for column in columns]
+                yield number, [read_number(cells[column], self._delimiter) for column in columns]
             except ValueError:
                 cell = next(cells[column] for column in columns if not _is_number(cells[column], self._delimiter))
                 raise InputError(

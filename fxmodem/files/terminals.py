@@ -45,16 +45,9 @@ def read_terminals(path: str | Path, satellite_deg: float = 19.2, half_width_deg
     header = table.header([name for names in _COLUMNS for name in names])
     columns, width = _places(table.path, header, table.width), len(header) if header else table.width
     label = next((header.index(name) for name in _NAMES if name in header), None) if header else None
-    rows, names = list[list[float]](), []
-    for (line, numbers), cells in zip(table.rows(columns, width), table.cells(), strict=True):
-        if len(rows) == MOST_BEAMS:
-            raise InputError(f"{path}: has more rows than the limit of {MOST_BEAMS} beams")
-        if np.imag(numbers).any() or not np.isfinite(numbers).all():
-            raise InputError(f"{path}, line {line}: the values must be finite and real. Mend or remove the row.")
-        rows.append(np.real(numbers).tolist())
-        name = re.sub(r"\s+", " ", cells[1][label]).strip(' "') if label is not None and label < len(cells[1]) else ""
-        names.append("".join(filter(str.isprintable, name)))
-    places = np.array(rows)
+    places = np.array(table.numbers(columns, width, MOST_BEAMS))
+    given = (cells[label] if label is not None and label < len(cells) else "" for _, cells in table.cells())
+    names = ["".join(filter(str.isprintable, re.sub(r"\s+", " ", name).strip(' "'))) for name in given]
     try:
         return Layout(places[:, :2], places[:, 2:], satellite_deg, half_width_deg, tuple(names) if any(names) else ())
     except InputError as error:

@@ -3,7 +3,7 @@
 import codecs
 import io
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import IO, BinaryIO, TextIO
 
 from fxmodem.models.errors import InputError
 
@@ -17,6 +17,8 @@ _MARKS = (
 
 def open_binary(path: Path) -> BinaryIO:
     try:
+        if path.is_fifo() or path.is_char_device():
+            raise InputError(f"{path}: is a pipe or a device, and files are read more than once. Save it first.")
         return path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
@@ -33,17 +35,24 @@ def _encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def open_text(path: Path) -> TextIO:
+def _decoded(binary: IO[bytes]) -> TextIO:
     """Bytes of a legacy code page become U+FFFD: harmless in a title or comment, an error in a value."""
-    binary = open_binary(path)
     start = binary.read(64)
     binary.seek(0)
     return io.TextIOWrapper(binary, _encoding(start), errors="replace")
 
 
-def read_text(path: Path, most_characters: int) -> str:
-    with open_text(path) as file:
+def open_text(path: Path) -> TextIO:
+    return _decoded(open_binary(path))
+
+
+def text_of(binary: IO[bytes], path: Path, most_characters: int) -> str:
+    with _decoded(binary) as file:
         text = file.read(most_characters + 1)
     if len(text) > most_characters:
         raise InputError(f"{path}: longer than the limit of {most_characters} characters. Is it the right file?")
     return text
+
+
+def read_text(path: Path, most_characters: int) -> str:
+    return text_of(open_binary(path), path, most_characters)

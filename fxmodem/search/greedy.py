@@ -16,7 +16,7 @@ class Greedy:
     """`generous` is a point within the budget, and no variable goes above it."""
 
     def __init__(self, space: Space, generous: Point) -> None:
-        self._space, self._generous, self._ceiling = space, generous, generous
+        self._space, self._generous = space, generous
         self._indices = range(len(generous))
         self.sensitivity = [self._sweep(index) for index in self._indices]
         """By variable, the loss at each level while all the others are generous."""
@@ -49,8 +49,8 @@ class Greedy:
         span = other[index] - start[index]
         return max((space.cost(other) - space.cost(start)) / span, 0.5) if span else 0.5
 
-    def _can_raise(self, point: Point) -> list[int]:
-        room = (index for index in self._indices if point[index] < self._ceiling[index])
+    def _can_raise(self, point: Point, ceiling: Point) -> list[int]:
+        room = (index for index in self._indices if point[index] < ceiling[index])
         return [index for index in room if self._space.params(moved(point, index, 1))]
 
     def _slope(self, point: Point, index: int) -> float:
@@ -58,21 +58,21 @@ class Greedy:
         losses, level = self.sensitivity[index], point[index]
         return (losses.get(level, math.inf) - losses.get(level + 1, 0)) / self._prices[index]
 
-    def _climb(self, point: Point, good: Callable[[Point], bool]) -> Point:
+    def _climb(self, point: Point, ceiling: Point, good: Callable[[Point], bool]) -> Point:
         space = self._space
-        while not good(point) and point != self._ceiling:
+        while not good(point) and point != ceiling:
             gains = {
                 index: (space.upper(point) - space.upper(moved(point, index, 1))) / self._prices[index]
-                for index in self._can_raise(point)
+                for index in self._can_raise(point, ceiling)
             }
             if not gains:
-                return self._ceiling
+                return ceiling
             if max(gains.values()) <= 0:  # the loss is flat or noisy here, so trust the sweeps
                 gains = {index: self._slope(point, index) for index in gains}
             point = moved(point, max(gains, key=gains.__getitem__), 1)
         return point
 
-    def _trade(self, point: Point, index: int) -> Point | None:
+    def _trade(self, point: Point, index: int, ceiling: Point) -> Point | None:
         """A cheaper point in the budget that has a bit less of one variable, and perhaps more of others."""
         space, trial, saving = self._space, moved(point, index, -1), self._prices[index]
         # Cost falls in lumps, so a level that saves nothing may lead to one that does.
@@ -81,7 +81,9 @@ class Greedy:
         for _ in range(_MOST_TRADED_BITS + 1):
             if space.fits(trial):
                 return trial if space.cost(trial) < space.cost(point) else None
-            affordable = [other for other in self._can_raise(trial) if other != index and self._prices[other] < saving]
+            affordable = [
+                other for other in self._can_raise(trial, ceiling) if other != index and self._prices[other] < saving
+            ]
             if not affordable or space.upper(trial) > _SWEEP_END * space.design.budget:
                 return None
             best = max(affordable, key=lambda other, at=trial: self._slope(at, other))  # type: ignore[misc]
@@ -89,12 +91,12 @@ class Greedy:
         return None
 
     def _search_below(self, ceiling: Point) -> Point:
-        space, self._ceiling = self._space, ceiling
-        point, before = self._climb(self._start, space.fits), None
+        space = self._space
+        point, before = self._climb(self._start, ceiling, space.fits), None
         while point != before:
             before = point
             for index in self._dearest_first():
-                point = self._trade(point, index) or point
+                point = self._trade(point, index, ceiling) or point
         return point
 
     def _dearest_first(self) -> list[int]:
@@ -111,15 +113,14 @@ class Greedy:
                 if not space.fits(lower) or space.cost(other := self._search_below(lower)) >= space.cost(point):
                     break
                 point, ceiling = other, lower
-        self._ceiling = self._generous
-        return self._climb(point, lambda each: space.fits(each) and space.holds(each))
+        return self._climb(point, self._generous, lambda each: space.fits(each) and space.holds(each))
 
     def trace_front(self, chosen: Point) -> None:
         """Measure and cost some points on either side of `chosen`, two best bits apart."""
         space, richer, poorer = self._space, chosen, chosen
         for _ in range(_FRONT_STEPS):
             for _ in range(2):
-                if room := self._can_raise(richer):
+                if room := self._can_raise(richer, self._generous):
                     richer = moved(richer, max(room, key=lambda index: self._slope(richer, index)), 1)
                 lower = {index: moved(poorer, index, -1) for index in self._indices}
                 slopes = {index: self._slope(each, index) for index, each in lower.items() if space.params(each)}

@@ -14,7 +14,7 @@ from pydantic import AfterValidator, Field
 from fxmodem.coding import Coding
 from fxmodem.design import Design, check_design, read_design
 from fxmodem.files.documents import check_version, read_document, set_values
-from fxmodem.fixed.core.params import Settings
+from fxmodem.fixed.core.settings import Settings
 from fxmodem.models.errors import InputError, choose
 from fxmodem.sim.links.frames import UNCODED_SYMBOLS
 from fxmodem.sim.links.link import Link

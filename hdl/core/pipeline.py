@@ -26,6 +26,14 @@ def register(m: Module, value: _Datum, name: str, clocks: int = 1, reset: bool =
     return value
 
 
+def hold(m: Module, when: Value, value: Value, name: str) -> Signal:
+    """What `value` was on the last clock with `when`."""
+    held = Signal(value.shape(), name=name, reset_less=True)
+    with m.If(when):
+        m.d.sync += held.eq(value)
+    return held
+
+
 def wire(m: Module, value: _Datum, name: str) -> _Datum:
     """`value` under a name. Amaranth builds an unnamed expression anew wherever it is used."""
     named: Any = _twin(value, name, reset_less=False)

@@ -37,16 +37,13 @@ def _between(earlier: Value, later: Value) -> Value:
 class Bridge(wiring.Component):
     """Each stream passes through a ring. Input counts once its CRC is right; output stays until acknowledged."""
 
-    rx: In(1, init=1)
-    tx: Out(1)
-
     def __init__(self, block: StreamComponent, params: Params, identity: bytes, divisor: int) -> None:
         self._block, self._params, self._identity, self._divisor = block, params, identity, divisor
         self._accepted, self._used, self._produced, self._acknowledged = (
             Signal(16, name=name) for name in ("accepted", "used", "produced", "acknowledged")
         )
         self._tag, self._owes_reply, self._resets = Signal(8, name="tag"), Signal(name="owes"), Signal(name="resets")
-        super().__init__()
+        super().__init__({"rx": In(1, init=1), "tx": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m, inner = Module(), Module()

@@ -6,7 +6,7 @@ from amaranth.lib.memory import Memory
 from fxmodem.fixed import FixedArray
 from fxmodem.fixed.nonlinear.predistorter import PredistorterParams
 from fxmodem.hdl.core.memory import packed_pairs
-from fxmodem.hdl.core.pipeline import Pipeline, register
+from fxmodem.hdl.core.pipeline import Pipeline, hold, register
 from fxmodem.hdl.core.reload import Writes, load_tables
 from fxmodem.hdl.core.stream import StreamComponent, complex_of, drive_output
 from fxmodem.hdl.core.value import ComplexValue, FixedValue, shape_of
@@ -81,9 +81,7 @@ class Predistorter(StreamComponent):
         reader = ram.read_port()
         m.d.comb += [reader.addr.eq(address), reader.en.eq(advance)]
         if writes:
-            writer, real = ram.write_port(), Signal(width, name=f"{name}_real", reset_less=True)
-            with m.If(writes.enable):
-                m.d.sync += real.eq(writes.data)
+            writer, real = ram.write_port(), hold(m, writes.enable, writes.data[:width], f"{name}_real")
             m.d.comb += [
                 writer.en.eq(writes.enable & writes.index[0]),
                 writer.addr.eq(Cat(writes.index[1:], idle)),

@@ -11,7 +11,7 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from fxmodem.fixed.precoding.shaper import ShaperParams
 from fxmodem.hdl.core.memory import lookup, multiplex, simple_ram, wrapping_increment
-from fxmodem.hdl.core.pipeline import register, wire
+from fxmodem.hdl.core.pipeline import hold, register, wire
 from fxmodem.hdl.core.stream import StreamComponent, drive_output, paced
 
 
@@ -21,13 +21,6 @@ class _Survivor:
     alive: Signal
     from_upper: Signal
     """Whether its parent is the one in the upper half of the states."""
-
-
-def _held(m: Module, when: Value, value: Value, name: str) -> Signal:
-    held = Signal(value.shape(), name=name, reset_less=True)
-    with m.If(when):
-        m.d.sync += held.eq(value)
-    return held
 
 
 def _is_less(a: Value, b: Value) -> Value:
@@ -68,14 +61,14 @@ class _Datapath:
         stored = [Signal(2 * self._width, name=f"stored{state}") for state in states]
         symbols = [Signal(2 * self._width, name=f"symbol{state}", reset_less=True) for state in states]
         # At the last step the RAMs give each path's oldest word, as just rewritten.
-        self.decided = _held(m, self.at[depth], multiplex(m, stored, self._leader(), "oldest"), "decided")
+        self.decided = hold(m, self.at[depth], multiplex(m, stored, self._leader(), "oldest"), "decided")
         for survivor, word in zip(self._survivors, stored, strict=True):
-            sign = _held(m, self.at[depth], word[self._width - 1], "oldest_sign")
+            sign = hold(m, self.at[depth], word[self._width - 1], "oldest_sign")
             with m.If(self.at[depth + 1] & (sign != self.decided[self._width - 1])):
                 m.d.sync += survivor.alive.eq(0)
 
         shift, half = params.total.fraction - params.axis_bits - 1, 1 << params.formats["coefficient"].fraction - 1
-        i, q = (_held(m, starts, sample[part], f"given_{part}") for part in "iq")
+        i, q = (hold(m, starts, sample[part], f"given_{part}") for part in "iq")
         wanted = [
             register(m, (part.shift_left(shift) + half)[: params.total.width], "wanted") for part in (i + q, q - i)
         ]
@@ -130,7 +123,7 @@ class _Datapath:
             stored = Signal(2 * self._width, name=f"decided{unit}_stored")
             word, sums = self._unit(f"decided{unit}", Mux(self.at[params.depth], newest, stored), self._taps(unit))
             m.d.comb += stored.eq(word)
-            newest = _held(m, self.at[params.depth], stored, f"decided{unit}_oldest")
+            newest = hold(m, self.at[params.depth], stored, f"decided{unit}_oldest")
             wanted = [(a - b)[: params.total.width] for a, b in zip(wanted, sums, strict=True)]
         return [register(m, part, "common") for part in wanted]
 

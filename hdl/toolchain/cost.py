@@ -40,7 +40,7 @@ def predict(block: StreamComponent) -> Resources:
 
 
 def refuse_if_far_too_large(block: StreamComponent, part: Part) -> None:
-    """Synthesis would take very long to say so. So divided, the prediction is a lower bound on any family."""
+    """So divided, the prediction is a lower bound on any family."""
     predicted = predict(block)
     if excess(Resources(predicted.luts / 3, predicted.ffs / 2, 0, predicted.brams / 2), part):
         raise InputError(f"by the cost model, {excess(replace(predicted, dsps=0), part)}.")

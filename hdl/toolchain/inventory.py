@@ -12,6 +12,7 @@ from typing import Any
 from amaranth.hdl import Fragment, _ir, _nir
 
 from fxmodem.hdl.core.stream import StreamComponent
+from fxmodem.hdl.toolchain.rtlil import collector_paused
 
 _BITWISE = ("~", "&", "|", "^")
 _CARRY = ("+", "-", "*")
@@ -132,6 +133,7 @@ def _count_memory(counts: Counter[str], width: int, depth: int) -> None:
         counts.update(brams=in_blocks[1], bram_mux_bits=in_blocks[2])
 
 
+@collector_paused()
 def take_inventory(block: StreamComponent) -> Counter[str]:
     ports = [signal for _, _, signal in block.signature.flatten(block)]
     ports = [port.as_value() if hasattr(port, "as_value") else port for port in ports]

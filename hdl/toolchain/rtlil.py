@@ -1,5 +1,8 @@
 """Amaranth's RTLIL for a component, less the contents of its buffers."""
 
+import contextlib
+import gc
+from collections.abc import Iterator
 from typing import Any
 
 from amaranth.back import rtlil
@@ -15,6 +18,19 @@ class _Emitter(rtlil.ModuleEmitter):
             super().emit_memory(cell_index, cell)
 
 
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """A netlist is millions of small objects that all stay alive. Searching them for garbage takes 40% of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@collector_paused()
 def to_rtlil(top: wiring.Component) -> str:
     """`top`, whose ports are plain signals, as the module `top`."""
     directions = {wiring.In: _ir.PortDirection.Input, wiring.Out: _ir.PortDirection.Output}

@@ -1,6 +1,7 @@
 """Finds the outside tools and runs them so that none outlives us."""
 
 import contextlib
+import errno
 import importlib.metadata
 import importlib.util
 import logging
@@ -11,11 +12,18 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
+_LEAST_FREE_BYTES = 1 << 20
+_thread = threading.local()
 
 
 class MissingToolError(RuntimeError):
@@ -115,11 +123,24 @@ def error_lines(log: str, most: int = 6) -> str:
     return "\n".join(f"  {line[:300]}" for line in errors[:most] or lines[-most:])
 
 
+@contextlib.contextmanager
+def alongside(work: Callable[[], _Result]) -> Iterator[Future[_Result]]:
+    """Do `work` in another thread. Any tool that it is still running at the end of the block is stopped."""
+    is_abandoned = threading.Event()
+    with ThreadPoolExecutor(1, initializer=lambda: setattr(_thread, "is_abandoned", is_abandoned)) as pool:
+        try:
+            yield pool.submit(work)
+        finally:
+            is_abandoned.set()
+
+
 def _wait(process: subprocess.Popen[bytes], log: Path, silence: float) -> int:
     size, last_heard = 0, time.monotonic()
     while True:
         with contextlib.suppress(subprocess.TimeoutExpired):
-            return process.wait(1)
+            return process.wait(0.25)
+        if hasattr(_thread, "is_abandoned") and _thread.is_abandoned.is_set():
+            raise ToolError(f"{log.stem} was stopped")
         if (new_size := log.stat().st_size) != size:
             size, last_heard = new_size, time.monotonic()
             if size < 200 and b"Preparing to run" in log.read_bytes():
@@ -157,6 +178,11 @@ def run(
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+    # On a full disk a tool can cut its output short and still report success.
+    if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+        raise OSError(
+            errno.ENOSPC, f"the disk is full, so {name} could not work. Make room, or set TMPDIR", str(folder)
+        )
     if status:
         how = f"was killed by signal {-status}" if status < 0 else "failed"
         raise ToolError(f"{name} {how}:\n{error_lines(log.read_text(errors='replace'))}")

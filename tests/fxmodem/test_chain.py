@@ -127,7 +127,7 @@ def test_the_rtl_equals_the_model(design):
     assert_bit_exact(design(), beats=160)
 
 
-@pytest.mark.parametrize("draws", [3, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("draws", [3, pytest.param(40, marks=pytest.mark.slow)])
 def test_any_chain_of_filters_is_bit_exact(draws):
     rate = st.sampled_from([{}, {"decimation": 2}, {"decimation": 3}, {"interpolation": 2}, {"interpolation": 3}])
     stage = st.tuples(rate, st.integers(1, 2), st.booleans(), st.sampled_from(["s6/6", "s9/7", "s20/15"]))

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fxmodem import InputError
-from fxmodem.files.recording import CHUNK, open_recording
+from fxmodem.files.recording import open_recording
+from fxmodem.files.samples import CHUNK
 from support import shared
 
 SAMPLES = [0.5 - 0.25j, -1.5 + 0.001j, 2j]
@@ -138,7 +139,7 @@ def test_csv_as_people_save_it(tmp_path, text, encoding):
         ("1,2,3\n", "3 columns and no header"),
         ("1+2j,3+4j\n", "two columns of complex numbers"),
         ("i,q\n", "no rows of numbers"),
-        ("1," * 9000, "line 1: longer than the limit"),
+        ("1," * 40_000, "line 1: longer than the limit"),
     ],
     ids=lambda value: value[:24],
 )
@@ -163,7 +164,7 @@ def test_any_samples_survive_csv(tmp_path, samples, marks, has_header):
 
 @given(
     st.text('0123456789.,;+-eij"# \t\n\0q', max_size=30).map(str.encode) | st.binary(max_size=30),
-    st.sampled_from([".csv", ".npy", ".c64", ".sigmf-meta"]),
+    st.sampled_from([".csv", ".npy", ".c64", ".sigmf-meta", ".mat", ".sigmf", ".sigmf.zip"]),
 )
 def test_any_bytes_are_read_as_finite_samples_or_refused_by_name(tmp_path, data, suffix):
     (tmp_path / f"a{suffix}").write_bytes(data)

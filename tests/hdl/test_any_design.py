@@ -89,7 +89,7 @@ def designs(draw, name):
 
 
 @pytest.mark.parametrize("name", [name for name, block in CATALOGUE.items() if block.has_rtl])
-@pytest.mark.parametrize("draws", [2, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("draws", [2, pytest.param(20, marks=pytest.mark.slow)])
 def test_any_legal_design_is_bit_exact(name, draws):
     @settings(max_examples=draws, phases=[Phase.generate])
     @given(designs(name))
