@@ -1,7 +1,10 @@
 """Reads the arrays that NumPy and MATLAB save, a piece at a time."""
 
 import contextlib
+import io
 import math
+import subprocess
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -125,9 +128,17 @@ def open_mat(path: Path, columns: Sequence[str]) -> Recording:
     return _recording(path, ".mat", streamed if loaded is None else lambda: contextlib.nullcontext(loaded), columns)
 
 
+def _load_apart(path: Path, names: Sequence[str]) -> dict[str, NDArray[Any]]:
+    program = Path(__file__).with_name("old_mat.py")
+    done = subprocess.run([sys.executable, "-P", program, path, *names], capture_output=True)
+    if done.returncode:
+        raise ValueError(done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "SciPy cannot read it")
+    return dict(zip(names, np.load(io.BytesIO(done.stdout)).values(), strict=True))
+
+
 def _load_mat(path: Path) -> dict[str, NDArray[Any]]:
     """Before version 7.3 a variable can only be read whole."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io import whosmat
 
     with _damage_named(path, ".mat"):
         found = {
@@ -140,7 +151,7 @@ def _load_mat(path: Path) -> dict[str, NDArray[Any]]:
                 f"{path}: holds {count:,} numbers, and the limit for its version is {MOST_LOADED_NUMBERS:,}. "
                 "Save it with -v7.3, which has none."
             )
-        stored = loadmat(str(path), appendmat=False, variable_names=list(found))
+        stored = _load_apart(path, list(found))
         arrays = {}
         for name, (_, kind) in found.items():
             # MATLAB stores whole doubles as small integers, and SciPy makes floats of complex integers.

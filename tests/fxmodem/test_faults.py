@@ -35,7 +35,7 @@ TOO_LARGE = [
     ("run adc huge.csv", "longer than the limit"),
     ("sweep study.toml --set grid.ebn0_db={from=0,to=9,step=1e-12}", "limit of 2048"),
     ("sweep study.toml --set grid.params.reach={from=1,to=60,step=1} --set grid.params.training=[2,3]", "64 curves"),
-    ("sweep study.toml --set code={length=1000000000,bit_degrees={3=1},check_degrees={6=1}}", "length"),
+    ("sweep study.toml --set code={length=1000000000,bit_degrees={3=1},check_degrees={6=1}}", "32,768 bits"),
     ("sweep study.toml --workers 1000000", "give 1 to"),
 ]
 

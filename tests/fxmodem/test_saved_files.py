@@ -176,7 +176,7 @@ def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, name, draws):
     (tmp_path / "recording.sigmf-data").write_bytes((STORED / "recording.sigmf-data").read_bytes())
     whole, refusals = (STORED / name).read_bytes(), []
 
-    @settings(max_examples=draws)
+    @settings(max_examples=draws // 4 if name.endswith(".mat") else draws)  # each starts a process
     @given(st.lists(st.tuples(st.integers(0, len(whole)), st.integers(0, 4), PIECES), min_size=1, max_size=3))
     def check(edits):
         data = bytearray(whole)
