@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-slow lint bench clean
+.PHONY: demo test test-slow lint bench resources clean
 
 demo: .venv/installed
 	$(BIN)/fxmodem build phase -o build/phase
@@ -21,6 +21,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/run.py
+
+resources: .venv/installed
+	$(BIN)/python scripts/resources.py
 
 clean:
 	rm -rf .venv build *.egg-info

@@ -4,9 +4,11 @@ It takes a fraction of the time of synthesis, and needs nothing from the block. 
 leaves out bits that are constant, repeat a sign, or reach no output.
 """
 
+import functools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import or_
 from typing import Any
 
 from amaranth.hdl import Fragment, _ir, _nir
@@ -16,7 +18,8 @@ from fxmodem.hdl.toolchain.rtlil import collector_paused
 
 _BITWISE = ("~", "&", "|", "^")
 _CARRY = ("+", "-", "*")
-_DSP_BITS = 18
+_DSP_BITS, _LUT_INPUTS = 18, 4
+_MOST_ADDRESS_BITS, _MOST_ROM_BITS_IN_LOGIC = 16, 2048
 _BRAM_SHAPES = ((512, 36), (1024, 18), (2048, 9), (4096, 4), (8192, 2), (16384, 1))
 
 
@@ -102,19 +105,58 @@ def _count_operator(counts: Counter[str], cell: Any, bits: set[int]) -> None:
         counts["reduction_bits"] += len({net for value in inputs for net in value if not net.is_const})
 
 
+def _columns(rows: Mapping[int, int], bits: Iterable[int]) -> set[int]:
+    """The truth table of each of the `bits` of a table's words, as a number."""
+    return {sum((word >> bit & 1) << address for address, word in rows.items()) for bit in bits}
+
+
+def _count_table(counts: Counter[str], columns: set[int], address_bits: int) -> None:
+    """A LUT for each distinct function of the low four address bits, and one for each choice above them."""
+    for level in range(address_bits - 1, _LUT_INPUTS - 1, -1):
+        halves = [divmod(column, 1 << (1 << level)) for column in columns]
+        counts["table_luts"] += sum(high != low for high, low in halves)
+        columns = {half for pair in halves for half in pair}
+    counts["table_luts"] += len(columns - {0, (1 << (1 << min(address_bits, _LUT_INPUTS))) - 1})
+
+
+def _table_of(cells: Sequence[Any], cell: Any) -> tuple[dict[int, int], int] | None:
+    """The words by address and the address's width, if `cell` assigns constants by the cases of one switch."""
+    rows, addresses = {}, set()
+    for each in cell.assignments:
+        if not (each.cond.is_cell and each.value.is_const):
+            return None
+        match = cells[each.cond.cell].inputs[each.cond.bit]
+        if not (match.is_cell and isinstance(case := cells[match.cell], _nir.Matches)):
+            return None
+        word = sum(net.const << bit for bit, net in enumerate(each.value, each.start))
+        rows |= {int(pattern.replace("-", "0") or "0", 2): word for pattern in case.patterns}
+        addresses.add(case.value)
+    is_table = len(addresses) == 1 and len(address := addresses.pop()) <= _MOST_ADDRESS_BITS
+    return (rows, len(address)) if is_table else None
+
+
 def _count_assignments(counts: Counter[str], cells: Sequence[Any], cell: Any, bits: set[int]) -> None:
-    address_bits = 0
-    for condition in (each.cond for each in cell.assignments if each.cond.is_cell):
-        match = cells[condition.cell].inputs[condition.bit]
-        if match.is_cell and isinstance(cells[match.cell], _nir.Matches):
-            address_bits = max(address_bits, len(cells[match.cell].value))
+    if cell.default.is_const and (table := _table_of(cells, cell)):
+        _count_table(counts, _columns(table[0], bits), table[1])
+        return
     for bit in bits:
         # The default of a register is its own output, which an enable keeps for nothing.
         sources = {a.value[bit - a.start] for a in cell.assignments if 0 <= bit - a.start < len(a.value)}
         if variables := sum(not net.is_const for net in sources):
             counts["choice_bits"] += variables - 1
         elif len(cell.assignments) > 1 and sources - {cell.default[bit]}:
-            counts["table_luts"] += 1 << max(address_bits - 4, 0)
+            counts["gate_bits"] += 1
+
+
+def _count_rom(counts: Counter[str], cell: Any) -> None:
+    """Yosys drops constant columns, and makes logic of a table that is small beside a block RAM."""
+    varying = functools.reduce(or_, (word ^ cell.init[0] for word in cell.init))
+    if varying.bit_count() * cell.depth > _MOST_ROM_BITS_IN_LOGIC:
+        _count_memory(counts, varying.bit_count(), cell.depth)
+    else:
+        columns = _columns(dict(enumerate(cell.init)), (bit for bit in range(cell.width) if varying >> bit & 1))
+        _count_table(counts, columns, (cell.depth - 1).bit_length())
+        counts["register_bits"] += len(columns)
 
 
 def _count_memory(counts: Counter[str], width: int, depth: int) -> None:
@@ -144,8 +186,11 @@ def take_inventory(block: StreamComponent) -> Counter[str]:
     live = _live_bits(netlist)
     counts: Counter[str] = Counter()
     registered = set()
+    written = {cell.memory for cell in netlist.cells if isinstance(cell, _nir.SyncWritePort)}
     for index, cell in enumerate(netlist.cells):
-        if isinstance(cell, _nir.Memory):
+        if isinstance(cell, _nir.Memory) and index not in written:
+            _count_rom(counts, cell)
+        elif isinstance(cell, _nir.Memory):
             _count_memory(counts, cell.width, cell.depth)
         elif not (bits := live.get(index)):
             continue

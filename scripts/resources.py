@@ -1,0 +1,54 @@
+"""Searches and routes every default design and example, and rewrites the table in docs/resources.md."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from fractions import Fraction
+from pathlib import Path
+
+from fxmodem.blocks.catalogue import CATALOGUE
+from fxmodem.models.jit import parallel_map
+
+ROOT = Path(__file__).parent.parent
+PAGE = ROOT / "docs" / "resources.md"
+EXAMPLES = ("detector_16apsk", "detector_8psk", "detector_satellite", "receiver", "transmitter")
+DESIGNS = [*(name for name, block in CATALOGUE.items() if block.has_rtl), *(f"examples/{n}.toml" for n in EXAMPLES)]
+COLUMNS = ("Design", "LUTs", "Flip-flops", "DSPs", "Block RAMs", "MHz", "Clocks a beat", "Loss", "Saving")
+
+
+def fxmodem(*arguments):
+    done = subprocess.run(
+        [sys.executable, "-m", "fxmodem", *arguments, "--json"], cwd=ROOT, capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(arguments)}: {done.stdout or done.stderr}")
+    return json.loads(done.stdout)
+
+
+def row(design):
+    with tempfile.TemporaryDirectory() as folder:
+        found = fxmodem("explore", design, "-o", folder)
+        routed = fxmodem("synth", found["design"], "-o", folder)
+    metric, cost = found["metric"], found["cost"]
+    cells = [
+        f"`{design}`",
+        *(str(routed[name]) for name in ("luts", "ffs", "dsps", "brams")),
+        f"{routed['fmax_mhz']:.0f}",
+        str(1 / Fraction(routed["samples_per_clock"]).limit_denominator(1024)),
+        f"{metric['loss']:.3f} {metric['unit']}",
+        f"{1 - cost['chosen'] / cost['uniform']:.0%}" if cost["uniform"] else "",
+    ]
+    print(*cells, flush=True)
+    return cells
+
+
+def main():
+    rows = [COLUMNS, ["---"] * len(COLUMNS), *parallel_map(lambda index: row(DESIGNS[index]), len(DESIGNS))]
+    before, _, rest = PAGE.read_text().partition("\n| ")
+    after = rest.partition("\n\n")[2]
+    PAGE.write_text("\n".join([before, *(f"| {' | '.join(cells)} |" for cells in rows), "", after]))
+
+
+if __name__ == "__main__":
+    main()
