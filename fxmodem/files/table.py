@@ -4,6 +4,7 @@ import cmath
 import csv
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -14,6 +15,7 @@ _MOST_LINE_CHARACTERS = 65_536
 _MOST_TITLE_LINES = 100
 _MOST_COMMENT_LINES = 100_000
 _DELIMITERS = (";", "\t", ",", "|", " ")
+_NOT_QUITE_A_NUMBER = re.compile(r"n/?a|null|none|#.*|[-+(]?\d*[.,]\d+\S*|\(\d+\)|\d+-", re.IGNORECASE)
 _COMMENT = re.compile(r"%|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")  # but not a spreadsheet's #DIV/0! or ####
 
 
@@ -54,14 +56,21 @@ def _is_number(cell: str, delimiter: str) -> bool:
     return True
 
 
-def _delimiter_of_data(line: str) -> str | None:
-    """The delimiter under which `line` is a row of data: one with a number, and mostly numbers."""
+def _delimiter_of_data(line: str, before: str) -> str | None:
+    """The delimiter under which `line` is a row of data: mostly numbers, or led by one under a header as wide."""
     for delimiter in _DELIMITERS:
         if delimiter in line.strip() and (delimiter != " " or not _is_number(line, ",")):
-            numbers = [_is_number(cell, delimiter) for cell in _split(line, delimiter)]
-            if numbers and (all(numbers) or (delimiter != " " and 2 * sum(numbers) > len(numbers))):
+            numbers, names = ([_is_number(cell, delimiter) for cell in _split(x, delimiter)] for x in (line, before))
+            is_headed = numbers[:1] == [True] and names == [False] * len(numbers)
+            if numbers and (all(numbers) or (delimiter != " " and (is_headed or 2 * sum(numbers) > len(numbers)))):
                 return delimiter
-    return "," if _is_number(line, ",") else None
+    return "," if _is_number(line.strip('"'), ",") else None
+
+
+def _is_damaged_row(cells: Sequence[str], delimiter: str) -> bool:
+    """Whether a cell is a number or stands for one. Passing over such a line would lose a sample."""
+    plain = (unicodedata.normalize("NFKC", cell).strip(' \t"') for cell in cells)
+    return any(_is_number(cell, delimiter) or _NOT_QUITE_A_NUMBER.fullmatch(cell) for cell in plain)
 
 
 def _column_name(cell: str) -> str:
@@ -80,7 +89,7 @@ class Table:
         above: list[tuple[int, str]] = []
         for number, line in itertools.islice(self._lines(), _MOST_COMMENT_LINES):
             if not _COMMENT.match(line):
-                if delimiter := _delimiter_of_data(line):
+                if delimiter := _delimiter_of_data(line, above[-1][1] if above else ""):
                     break
                 if sum(not _COMMENT.match(text) for _, text in above) >= _MOST_TITLE_LINES:
                     raise InputError(f"{path}: no row of numbers in its first {number} lines. Is it a text table?")
@@ -99,7 +108,7 @@ class Table:
             is_comment = _COMMENT.match(text)
             if set(names) & set(known) and (len(names) >= self.width or not is_comment):
                 return names
-            if not is_comment and any(_is_number(name, ",") for name in _split(text, self._delimiter)[:1] + names[1:]):
+            if not is_comment and _is_damaged_row(_split(text, self._delimiter), self._delimiter):
                 raise InputError(f"{self.path}, line {number}: {text[:60]!r} is neither a header nor a row of numbers.")
         plain = [names for names, (_, text) in zip(self.headers, self._above, strict=True) if not _COMMENT.match(text)]
         return plain[-1] if plain and len(plain[-1]) == self.width > 1 else None

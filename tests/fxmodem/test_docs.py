@@ -35,7 +35,8 @@ def test_examples_run_and_links_lead_somewhere(here, page):
             block = load_design("example.toml").block
             assert all(name in example for name in getattr(block, "stages", [block.name]))
     for link, section in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
-        assert (target := page.parent / (link or page.name)).exists()
+        target = page.parent / (link or page.name)
+        assert target.exists()
         if section:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert section in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
@@ -61,7 +62,9 @@ def test_the_tutorial_from_the_shell_and_from_python(here):
 
 
 def test_the_table_of_published_results_has_every_id():
-    assert set(re.findall(r"^\| `([\w-]+)` \|.* \d+ \|$", (ROOT / "docs/reproduce.md").read_text(), re.M)) == set(RESULTS)
+    assert set(re.findall(r"^\| `([\w-]+)` \|.* \d+ \|$", (ROOT / "docs/reproduce.md").read_text(), re.M)) == set(
+        RESULTS
+    )
 
 
 @pytest.mark.parametrize("name", CATALOGUE)

@@ -81,7 +81,7 @@ def test_an_unreachable_budget_exits_1_with_the_best_loss(here):
 
 def test_the_search_repeats_exactly_and_the_cache_tells_designs_apart():
     design = load_design("adc")
-    assert exploration._search(design)["metric"]["loss"] == explore(design)["metric"]["loss"]
+    assert exploration._search(design, None)["metric"]["loss"] == explore(design)["metric"]["loss"]
     others = [{"seed": 2}, {"budget.loss": 0.5}, {"params.ebn0_db": 10}, {"formats.gain": "u12/10"}]
     assert len({explore(load_design("adc", each))["metric"]["loss"] for each in [{}, *others]}) == 5
 

@@ -137,6 +137,8 @@ def test_csv_as_people_save_it(tmp_path, text, encoding):
         ("i,q\n#N/A,4\n1,2\n", "line 2"),
         ("time,volts\n0,1\n", "not clear from the columns time, volts"),
         ("1,2,3\n", "3 columns and no header"),
+        *((f"i,q\n{row}\n1,2\n", "line 2") for row in ("n/a,-0.25", ",-0.25", "#N/A,#N/A", "about 1,-2", "0.5-,0.5V")),
+        ("N/A\n1+2j\n", "line 1"),
         ("1+2j,3+4j\n", "two columns of complex numbers"),
         ("i,q\n", "no rows of numbers"),
         ("1," * 40_000, "line 1: longer than the limit"),

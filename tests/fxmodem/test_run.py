@@ -128,7 +128,7 @@ def test_bad_input_exits_2_and_loses_nothing(here, turned, arguments, message):
     np.append(np.zeros(70_000), np.nan).astype(np.complex64).tofile("late_fault.c64")
     (here / "out.csv").write_text("earlier")
     before = {path: path.read_bytes() for path in here.iterdir()}
-    outcome = fxmodem("run", *arguments)
+    outcome = fxmodem("run", *arguments, "--force")
     assert outcome.status == 2
     assert message in outcome.stderr
     assert {path: path.read_bytes() for path in here.iterdir()} == before

@@ -191,3 +191,11 @@ def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, name, draws):
     check()
     assert refusals
     assert [each for each in refusals if not each.startswith(str(tmp_path))] == []
+
+
+@pytest.mark.parametrize(
+    "text", ['"h"\n"0.5"\n"-1"\n"2"\n', "h,remark\n0.5,main\n-1,echo\n2,echo\n", "h\n(V)\n0.5\n-1\n2"]
+)
+def test_a_single_column_in_quotes_beside_remarks_or_under_its_unit(tmp_path, text):
+    (tmp_path / "taps.csv").write_text(text)
+    assert read_taps(tmp_path / "taps.csv") == [0.5, -1, 2]

@@ -28,7 +28,7 @@ def test_the_header_gives_ports_latency_and_a_design_that_writes_the_same_file(t
     header = "\n".join(line[3:] for line in exported.text.splitlines() if line.startswith("//"))
     assert f"Latency: {exported.latency} clocks" in header
     assert re.search(r"\[25:16\] +sample\.q +s10/9", header)
-    source = header[header.index("version = ") :]
+    source = header[header.index("version = ") : header.index("verilator lint_save")]
     assert tomllib.loads(source)["params"]["stages"] == 9
     (tmp_path / "again.toml").write_text(source)
     assert load_design(tmp_path / "again.toml").export().text == exported.text

@@ -111,7 +111,8 @@ def test_a_run_without_a_test_fails(monkeypatch):
 
 def test_verilog_of_another_design_is_refused_by_port():
     other = load_design("adc", {"formats.input": "s8/7"}).export()
-    assert "s_axis_tdata has 16 bits where the design has 32" in verdict_of(load_design("adc"), other).message
+    given = replace((design := load_design("adc")).export(), top=other.top, text=other.text)
+    assert "s_axis_tdata has 16 bits where the design has 32" in verdict_of(design, given).message
 
 
 def test_a_fault_too_rare_for_the_bench_is_found_by_the_long_run():
