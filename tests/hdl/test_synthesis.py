@@ -4,6 +4,7 @@ from amaranth.hdl import Module
 from amaranth.lib.memory import Memory
 
 from fxmodem import InputError, load_design, synth
+from fxmodem.blocks.catalogue import CATALOGUE
 from fxmodem.hdl.core.stream import StreamComponent
 from fxmodem.hdl.toolchain import cost
 from fxmodem.hdl.toolchain.parts import PARTS
@@ -58,6 +59,8 @@ def test_a_design_far_too_large_is_refused_before_synthesis(tmp_path):
         ("cordic", {}),
         ("cordic", {"params.architecture": "iterative"}),
         ("phase", {"params.iterations": 2}),
+        ("sic", {"params.turn_bits": 6}),  # tables in logic
+        *(pytest.param(name, {}, marks=pytest.mark.slow) for name, block in CATALOGUE.items() if block.has_rtl),
     ],
 )
 def test_the_cost_model_is_within_15_percent_of_yosys(name, overrides):
