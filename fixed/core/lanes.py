@@ -181,13 +181,29 @@ negatives: Callable[[Lanes], int] = intrinsic(_negatives)
 def maxstar_table(correction: Codes, dtype: type[np.int16] | type[np.int32]) -> Words:
     """A falling table that ends in zero, for `maxstar`.
 
-    Where one instruction can look it up, it is `COUNT` entries. Otherwise `COUNT` zeros and one more are
-    followed by the differences at which it falls.
+    With AVX-512 it is looked up: from memory for 32 bits, and from a register for 16 if it has up to `COUNT` entries.
+    Otherwise `COUNT` zeros and one more are followed by the differences at which it falls.
     """
+    if _CAN_PERMUTE and dtype is np.int32:
+        return np.pad(correction, (0, COUNT)).astype(dtype)
     if _CAN_PERMUTE and dtype is np.int16 and len(correction) <= COUNT:
         return np.append(correction, [0] * COUNT)[:COUNT].astype(dtype)
     steps = (correction > np.arange(correction[0])[:, None]).sum(axis=1)
     return np.pad(steps, (COUNT + 1, 0)).astype(dtype)
+
+
+def _gathered(builder: Any, array: Any, index: Any) -> Any:
+    """The 32-bit entries of `array` at each `index`, or its last one past the end."""
+    word, size = index.type.element, COUNT // 2
+    half, mask = ir.VectorType(word, size), ir.VectorType(ir.IntType(1), size)([1] * size)
+    kind = ir.FunctionType(half, [half, array.data.type, half, mask.type, word])
+    gather = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.mask.gather.dpi.512")
+    last = builder.insert_element(index, builder.sub(builder.trunc(array.nitems, word), word(1)), word(0))
+    last = _shuffled(builder, last, last, [0] * COUNT)
+    index = builder.select(builder.icmp_unsigned("<", index, last), index, last)
+    parts = (_shuffled(builder, index, index, list(range(first, first + size))) for first in (0, size))
+    low, high = (builder.call(gather, [half(0), array.data, part, mask, word(4)]) for part in parts)
+    return _shuffled(builder, low, high, list(range(COUNT)))
 
 
 def _maxstar(_typing: Any, left: Any, _right: Any, _head: Any, table: Any) -> Any:
@@ -197,9 +213,11 @@ def _maxstar(_typing: Any, left: Any, _right: Any, _head: Any, table: Any) -> An
         difference = builder.sub(a, b)
         larger = builder.add(b, builder.select(builder.icmp_signed(">", difference, zero), difference, zero))
         gap = builder.select(builder.icmp_signed("<", difference, zero), builder.sub(zero, difference), difference)
+        if _CAN_PERMUTE and left.dtype.bitwidth == 32:
+            return builder.add(larger, _gathered(builder, array, gap))
         correction = cgutils.alloca_once(builder, a.type)
         builder.store(zero, correction)
-        if _CAN_PERMUTE and left.dtype.bitwidth == 16:
+        if _CAN_PERMUTE:
             kind = ir.FunctionType(a.type, [a.type] * 2)
             permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.permvar.hi.512")
             index = builder.select(builder.icmp_unsigned("<", gap, last), gap, last)

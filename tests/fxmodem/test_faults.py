@@ -125,7 +125,7 @@ def test_two_runs_share_an_empty_cache_at_once(here, command):
         for name in "ab"
     ]
     first, second = (
-        run.communicate()[0].replace(f"{name}/".encode(), b"") for run, name in zip(runs, "ab", strict=True)
+        run.communicate()[0].replace(f" {name}/".encode(), b" ") for run, name in zip(runs, "ab", strict=True)
     )
     assert ([run.returncode for run in runs], first) == ([0, 0], second)
     assert len(list((here / "cache/nextpnr").iterdir())) == 1
@@ -147,8 +147,12 @@ def test_a_2_gb_recording_runs_in_under_500_mb(here, block):
     piece = np.random.default_rng(1).standard_normal(1 << 22, np.float32).tobytes()
     with (here / "in.c64").open("wb") as file:
         file.writelines([piece] * 128)
-    process = subprocess.Popen([*COMMAND, "run", block, "in.c64", "-o", "out.sigmf-meta"])
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    list(map(Path.unlink, here.iterdir()))
-    print(block, usage.ru_maxrss // 1000, "MB")
-    assert (process.returncode, usage.ru_maxrss < 500_000) == (0, True)
+    # From a small parent: a child's peak memory starts at its parent's.
+    launcher = "import resource as r, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    launcher += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss // 1000)"
+    command = [sys.executable, "-c", launcher, *COMMAND, "run", block, "in.c64", "-o", "out.sigmf-meta"]
+    megabytes = int(subprocess.check_output(command).split()[-1])
+    for path in here.iterdir():
+        path.unlink()
+    print(block, megabytes, "MB")
+    assert megabytes < 500

@@ -29,7 +29,7 @@ PAIRS = SAMPLES.view(float).reshape(-1, 2)
 
 
 def read(path):
-    return np.concatenate([piece["sample"] for piece in open_recording(path)]).tolist()
+    return [sample for piece in open_recording(path) for sample in piece["sample"].tolist()]
 
 
 def save_v73(path, variables):
