@@ -121,7 +121,8 @@ def _count_table(counts: Counter[str], columns: set[int], address_bits: int) -> 
 
 def _table_of(cells: Sequence[Any], cell: Any) -> tuple[dict[int, int], int] | None:
     """The words by address and the address's width, if `cell` assigns constants by the cases of one switch."""
-    rows, addresses = {}, set()
+    rows: dict[int, int] = {}
+    addresses = set()
     for each in cell.assignments:
         if not (each.cond.is_cell and each.value.is_const):
             return None
