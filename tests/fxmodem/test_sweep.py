@@ -209,6 +209,7 @@ def children(process):
     return [child for child, parent in running_processes().items() if parent == process.pid]
 
 
+@pytest.mark.slow
 def test_local_workers_and_their_parent_can_be_killed_without_changing_the_result(here):
     expected = run(here, UNCODED, *LONG, "--workers", 1, folder="alone").json["points"]
     command = "fxmodem", "sweep", "study.toml", "-o", "out", *LONG, "--workers", 3
@@ -224,6 +225,7 @@ def test_local_workers_and_their_parent_can_be_killed_without_changing_the_resul
     assert run(here, UNCODED, *LONG, "--workers", 1).json["points"] == expected
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_with_one_worker_or_three_and_after_kills(here):
     pair = run(here, CODED, folder="alone").json["points"], run(here, UNCODED, *LONG, "--workers", 1, folder="alone")
     options = "--host", "127.0.0.1", "--no-dashboard"
