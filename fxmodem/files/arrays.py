@@ -61,9 +61,13 @@ def _time_axis(shape: Sequence[int]) -> int:
     return int(len(shape) == 2 and shape[1] > 2 and shape[0] <= 2)
 
 
-def _columns(array: Any, first: int) -> list[NDArray[Any]]:
+def _piece(array: Any, first: int) -> NDArray[Any]:
+    """A row a sample, from sample `first` on."""
     rows = slice(first, first + CHUNK)
-    piece = np.asarray(array[:, rows]).T if _time_axis(array.shape) else np.asarray(array[rows])
+    return np.asarray(array[:, rows]).T if _time_axis(array.shape) else np.asarray(array[rows])
+
+
+def _columns(piece: NDArray[Any]) -> list[NDArray[Any]]:
     return list(_numbers(piece).reshape(len(piece), -1).T)
 
 
@@ -85,17 +89,12 @@ def _recording(path: Path, kind: str, opened: _Arrays, columns: Sequence[str]) -
         for first in range(0, min(lengths), CHUNK):
             # Opened anew each time, so that the pages already read leave this process.
             with _damage_named(path, kind), opened() as arrays:
-                parts = [part for name in sample for part in _columns(arrays[name], first)]
+                parts = [part for name in sample for part in _columns(_piece(arrays[name], first))]
                 # Only the samples have a full scale.
-                extras = {name: np.ravel(_unscaled(arrays[own], first)) for name, own in others.items()}
+                extras = {name: _piece(arrays[own], first).real.astype(float).ravel() for name, own in others.items()}
             yield {"sample": join(path, parts), **extras}
 
     return Recording(path, read, rate if 0 < rate < math.inf else None)
-
-
-def _unscaled(array: Any, first: int) -> NDArray[Any]:
-    rows = slice(first, first + CHUNK)
-    return np.array(np.real(array[:, rows] if _time_axis(array.shape) else array[rows]), float)
 
 
 def open_npy(path: Path, columns: Sequence[str]) -> Recording:

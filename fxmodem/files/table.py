@@ -31,7 +31,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def read_number(cell: str, delimiter: str) -> complex:
+def _number(cell: str, delimiter: str) -> complex:
     """Raises ValueError if `cell` is not a real or complex number."""
     if "_" in cell:  # Python would read 1_0 as ten
         raise ValueError(cell)
@@ -50,7 +50,7 @@ def read_number(cell: str, delimiter: str) -> complex:
 
 def _is_number(cell: str, delimiter: str) -> bool:
     try:
-        read_number(cell, delimiter)
+        _number(cell, delimiter)
     except ValueError:
         return False
     return True
@@ -156,7 +156,7 @@ class Table:
                     )
                 )
             try:
-                yield number, [read_number(cells[column], self._delimiter) for column in columns]
+                yield number, [_number(cells[column], self._delimiter) for column in columns]
             except ValueError:
                 cell = next(cells[column] for column in columns if not _is_number(cells[column], self._delimiter))
                 raise InputError(

@@ -3,8 +3,6 @@
 import itertools
 from pathlib import Path
 
-import numpy as np
-
 from fxmodem.files.recording import kind_of, open_recording
 from fxmodem.files.samples import IN_PHASE, QUADRATURE, WHOLE
 from fxmodem.files.table import Table
@@ -20,15 +18,21 @@ def _single_row(path: Path) -> list[complex] | None:
     return next(table.rows(range(table.width), table.width))[1]
 
 
+def _down_a_column(path: Path, kind: str) -> list[complex]:
+    taps: list[complex] = []
+    for piece in open_recording(path, kind):
+        taps += piece["sample"].tolist()
+        if len(taps) > MOST_TAPS:
+            raise InputError(f"{path}: has more taps than the limit of {MOST_TAPS}")
+    return taps
+
+
 def read_taps(path: Path) -> list[complex]:
     """A vector of any kind that holds a recording, or text with a tap a line or all on one."""
     kind = kind_of(path) or "csv"
-    if not (taps := kind == "csv" and _single_row(path)):
-        taps = []
-        for piece in open_recording(path, kind):
-            if len(taps := taps + piece["sample"].tolist()) > MOST_TAPS:
-                raise InputError(f"{path}: has more taps than the limit of {MOST_TAPS}")
-    is_pair = len(taps) == 2 and kind == "csv" and Table(path).width == 2 and not np.imag(taps).any()
-    if (is_pair and _single_row(path)) or (len(taps) == 1 and taps[0].imag):
+    row = _single_row(path) if kind == "csv" else None
+    taps = row or _down_a_column(path, kind)
+    is_real_pair = row is not None and len(row) == 2 and not any(tap.imag for tap in row)
+    if is_real_pair or (len(taps) == 1 and taps[0].imag):
         raise InputError(f"{path}: might be two real taps or one complex one. Give them in the design itself.")
     return taps
