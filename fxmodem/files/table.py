@@ -124,12 +124,12 @@ class Table:
                 if line.strip(' \t\n,;"\x1a\u00a0'):
                     yield number, line.strip(" \n\ufeff")
 
-    def numbers(self, columns: Sequence[int], width: int, most_rows: int) -> list[list[float]]:
-        """All of `rows`, which must be finite and real."""
+    def numbers(self, columns: Sequence[int], width: int, most_rows: int, unit: str = "") -> list[list[float]]:
+        """All of `rows`, which must be finite and real. `unit` is what a row stands for, in the plural."""
         rows: list[list[float]] = []
         for line, values in self.rows(columns, width):
             if len(rows) == most_rows:
-                raise InputError(f"{self.path}: has more rows than the limit of {most_rows}")
+                raise InputError(f"{self.path}: has more rows than the limit of {most_rows} {unit}".rstrip())
             if not all(cmath.isfinite(value) and not value.imag for value in values):
                 raise InputError(
                     f"{self.path}, line {line}: the values must be finite and real. Mend or remove the row."

@@ -45,7 +45,7 @@ def read_terminals(path: str | Path, satellite_deg: float = 19.2, half_width_deg
     header = table.header([name for names in _COLUMNS for name in names])
     columns, width = _places(table.path, header, table.width), len(header) if header else table.width
     label = next((header.index(name) for name in _NAMES if name in header), None) if header else None
-    places = np.array(table.numbers(columns, width, MOST_BEAMS))
+    places = np.array(table.numbers(columns, width, MOST_BEAMS, "beams"))
     given = (cells[label] if label is not None and label < len(cells) else "" for _, cells in table.cells())
     names = ["".join(filter(str.isprintable, re.sub(r"\s+", " ", name).strip(' "'))) for name in given]
     try:

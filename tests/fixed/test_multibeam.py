@@ -82,7 +82,7 @@ def test_a_file_of_terminals_reads_as_saved_and_is_stored_in_the_design(here, te
         ("Bonn,48,8,51,7", "cannot tell terminals 1 (Köln, 51° N, 7° E) and 3 (Bonn, 51° N, 7° E) apart"),
         ("Lima,48,8,-12,-77", "beams.csv: terminal 3 (12° S, 77° W) is not a place in view"),
         ("Bonn,48,8,north,7", "beams.csv, line 4: 'north' is not a number"),
-        ("Bonn,48,8,51,7\n" * 200, "limit of 128"),
+        ("Bonn,48,8,51,7\n" * 200, "limit of 128 beams"),
     ],
 )
 def test_a_bad_layout_names_the_terminal_or_the_line(here, last, message):
